@@ -13,6 +13,7 @@ from tailwave.engine.common.errors import DivergenceError, TailwaveError
 from tailwave.engine.contract.block import Biased, Block, Decision, Run
 from tailwave.engine.contract.decoder import Decoder, Word
 from tailwave.engine.contract.signals import Draw, Port, Ports, Timing, Wire
+from tailwave.engine.contract.soft_decoder import Rival, SoftDecoder
 from tailwave.engine.contract.units import Unit
 from tailwave.engine.diagram.graph import Graph, Signal
 from tailwave.engine.diagram.graphfile import load, save, schema
@@ -38,9 +39,11 @@ __all__ = [
     "Ports",
     "Probe",
     "Result",
+    "Rival",
     "Run",
     "Signal",
     "Simulation",
+    "SoftDecoder",
     "Solution",
     "TailwaveError",
     "Timing",
