@@ -28,3 +28,10 @@ def systematic(odds: Array, count: int, random: np.random.Generator) -> Array:
     marks = np.cumsum(odds)
     chosen: Array = np.searchsorted(marks, (np.arange(count) + 1 - random.random()) / count * marks[-1] * (1 - 1e-15))
     return chosen
+
+
+def pick(odds: Array, random: np.random.Generator) -> Array:
+    """A row for each column, by its odds."""
+    marks = np.cumsum(odds, axis=0)
+    picked: Array = (marks < random.random(marks.shape[1]) * marks[-1]).sum(axis=0)
+    return picked

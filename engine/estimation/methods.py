@@ -40,9 +40,14 @@ class Methods:
     options: Options
     record: Record
 
-    def candidates(self, explored: Exploration, label: str, precision: float) -> Iterator[Part]:
-        """Importance sampling; the same after a more careful search; and where neither pays or passes, splitting."""
+    def candidates(self, explored: Exploration, label: str, precision: float, slight: bool) -> Iterator[Part]:
+        """Importance sampling; the same after a more careful search; and where neither pays or passes, splitting.
+
+        A stratum that seems too `slight` to matter first gets a look with whatever proposal comes first.
+        """
         asked = self.options.method
+        if slight and asked != "splitting":
+            yield self._importance(explored, FEW_CHAINS, f"{label} slight", math.inf)[0]
         can_split = not explored.stratum.slow and asked in ("auto", "splitting")
         for chains in () if asked == "splitting" else (FEW_CHAINS, MANY_CHAINS):
             if chains > FEW_CHAINS:
@@ -85,13 +90,10 @@ class Methods:
 
     def _splitting(self, explored: Exploration, label: str, precision: float) -> Part:
         found, stratum = explored.found, explored.stratum
-        method = Splitting(stratum, found.levels, most_chains(explored.trials, SPLITTING_CHAINS), found.criterion)
+        method = Splitting(stratum, explored.ladders, most_chains(explored.trials, SPLITTING_CHAINS))
         part = Part("splitting", method, f"splitting {label}", stratum.chance, found.ber)
+        part.at_least = found.ber * math.exp(-trust.DISAGREEMENT * found.log_error)
         part.expected = trials_for(precision, _splitting_cost(explored, precision)) * stratum.symbols
-        if explored.partial:
-            part.doubts.append(
-                "Splitting loses some of the ways in which the link fails, so it falls short. Try method twin."
-            )
         return part
 
 

@@ -17,6 +17,9 @@ from tailwave.engine.estimation.problem.window import Window
 from tailwave.engine.estimation.sampling.allocation import Allocation
 from tailwave.engine.estimation.sampling.batches import Batches
 
+#: A stratum's share of the errors, over the precision, below which it will hardly count.
+_SLIGHT = 0.04
+
 
 @dataclass
 class Stratified:
@@ -41,7 +44,7 @@ class Stratified:
     @property
     def rare_share(self) -> float:
         """Of the errors found, those that need a rare event."""
-        return sum(one.ber for one in self.explored if one.stratum.jump) / (self.record.explored or 1)
+        return sum(one.ber for one in self.explored if one.stratum.jumps) / (self.record.explored or 1)
 
     def explore(
         self,
@@ -72,7 +75,8 @@ class Stratified:
         for index, one in enumerate(self.explored):
             if one.ber > LEFT_OUT * record.explored:
                 precision = min(0.5, self.options.precision * math.sqrt(record.explored / one.ber))
-                self.allocation.offer(index, self._methods.candidates(one, str(index), precision))
+                slight = one.ber < _SLIGHT * self.options.precision * record.explored
+                self.allocation.offer(index, self._methods.candidates(one, str(index), precision, slight))
         record.searching = None
 
     def sample(self, precision: float) -> None:

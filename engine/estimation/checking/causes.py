@@ -45,13 +45,13 @@ def blame(trials: Trials, failures: Sample, masses: Array) -> Shares:
 def causes(strata: Iterable[tuple[Stratum, float, Shares]]) -> Shares:
     """From each stratum's own error rate and blame. A rare event is blamed for the errors that it adds."""
     strata = list(strata)
-    usual = {stratum.site.name: ber for stratum, ber, _ in strata if stratum.jump is None}
+    usual = {stratum.site.name: ber for stratum, ber, _ in strata if not stratum.jumps}
     rates: Counter[str] = Counter()
     for stratum, ber, shares in strata:
         anyway = min(ber, usual.get(stratum.site.name, 0.0))
-        if stratum.jump:
-            anyway *= ber < _CLEARLY * anyway
-            rates.update({stratum.jump.band.source: stratum.chance * (ber - anyway)})
+        anyway *= not stratum.jumps or ber < _CLEARLY * anyway
+        for jump in stratum.jumps:
+            rates.update({jump.band.source: stratum.chance * (ber - anyway) / len(stratum.jumps)})
         rates.update({name: stratum.chance * anyway * share for name, share in shares.items()})
     notable = [(name, rate) for name, rate in rates.most_common() if rate > _LEAST_SHARE * rates.total()]
     return {name: rate / sum(rate for _, rate in notable) for name, rate in notable}

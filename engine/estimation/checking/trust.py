@@ -18,7 +18,7 @@ LEAST_EFFECTIVE_ERRORS = 50
 LARGEST_SHARE = 0.1
 #: Vehtari, Simpson, Gelman, Yao and Gabry, Pareto smoothed importance sampling, JMLR 25, 2024.
 HEAVIEST_TAIL = 0.7
-_DISAGREEMENT = 4.5
+DISAGREEMENT = 4.5
 _HIDDEN_VARIANCE = 4.0
 #: The share of the errors below which a search cannot tell whether they are missed.
 _RESOLUTION = 0.01
@@ -98,7 +98,7 @@ def evidence_faults(tally: Tally, evidence: Evidence, trial_bits: int) -> list[s
     faults = []
     error = min(tally.relative_error, 1.0)
     ratio = tally.ber / evidence.ber
-    if abs(math.log(ratio)) > _DISAGREEMENT * math.hypot(evidence.log_error, error):
+    if abs(math.log(ratio)) > DISAGREEMENT * math.hypot(evidence.log_error, error):
         factor = max(ratio, 1 / ratio)
         times = f"{factor:,.0f}" if 10 <= factor < 1e6 else f"{factor:.2g}"
         faults.append(f"it is {times} times {'above' if ratio > 1 else 'below'} the exploration")

@@ -47,8 +47,8 @@ def is_held(cut: Cut) -> bool:
 def require_plain(cut: Cut, strata: list[Stratum]) -> None:
     """A rare event that spoils several symbols at once could matter however rare it is."""
     for stratum in strata:
-        if stratum.jump and (stratum.window.gap or _spans_symbols(cut)):
-            raise NotApplicable(f"A rare event of {stratum.jump.band.source} can spoil several symbols at once.")
+        if stratum.jumps and (stratum.window.gap or _spans_symbols(cut)):
+            raise NotApplicable(f"A rare event of {stratum.jumps[0].band.source} can spoil several symbols at once.")
 
 
 def plan_bursts(

@@ -3,13 +3,14 @@
 The first search follows the least margins. That can mislead: a symbol whose margin is wide but falls fast, a
 heavy tail, jitter that does nothing until it reaches the eye's edge. So unless the link is linear and alike for
 all data, other searches go by how much the noise would have to grow, all of it and then source by source, which
-the margins' scale and shape cannot mislead; and symbols that have shown no failure get searches of their own.
+the margins' scale and shape cannot mislead; and symbols that have shown few failures get searches of their own.
 """
 
 import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from statistics import NormalDist
 
 import numpy as np
@@ -22,6 +23,7 @@ from tailwave.engine.estimation.exploring.subset import (
     BRISK,
     HASTY,
     NEGLIGIBLE,
+    Ladder,
     SubsetRun,
     most_chains,
     simulate_subsets,
@@ -40,6 +42,8 @@ _CLIFF = 0.02
 #: By this factor the first search must find more errors, for its levels to be preferred.
 _CLEARLY_MORE = 5
 _MOST_SEARCHES = 3
+#: Of a few symbols, one with less than this part of an even share of a search's failures may have been lost by it.
+_NEGLECTED, _FEW_SYMBOLS = 0.15, 4
 #: Samples a trial up to which more chains cost little.
 _LIGHT = 300
 #: A sketch is refined until two searches on it agree within this factor.
@@ -53,18 +57,27 @@ class Exploration:
     trials:  those that the failures belong to.
     even:    the link is linear and alike for all data, so one search was enough.
     stepped: the margins come in steps too coarse to steer by.
-    partial: that one search misses some of the failures.
+    others:  searches for the symbols that those before them neglect.
     """
 
     trials: Trials
     found: SubsetRun
     even: bool = False
     stepped: bool = False
-    partial: bool = False
+    others: tuple[SubsetRun, ...] = ()
 
     @property
     def stratum(self) -> Stratum:
         return self.trials.stratum
+
+    @property
+    def ladders(self) -> list[Ladder]:
+        """The searches' levels, each kept to the symbols that it serves. Together they leave none out."""
+        searches, ladders = [self.found, *self.others], []
+        for search, following in pairwise(searches):
+            later = set(range(self.stratum.rivals)) - set(following.criterion.ignored)
+            ladders.append((search.levels, replace(search.criterion, ignored=(*search.criterion.ignored, *later))))
+        return [*ladders, (searches[-1].levels, searches[-1].criterion)]
 
     @property
     def ber(self) -> float:
@@ -96,7 +109,7 @@ def _search(trials: Trials, chains: int, passing: float, floor: float, key: Key,
     sources = _sources(trials.stratum)
     if not sources or not thorough or not (stepped or _is_uneven(trials, max(found.ber, floor), key)):
         return Exploration(trials, found, even=True)
-    everything = np.concatenate(list(sources.values()))
+    everything, searches = np.concatenate(list(sources.values())), [found]
     with suppress(DivergenceError):  # under noise that the link will never meet
         size = chains if stepped or trials.stratum.window.work < _LIGHT else chains // 2
         least = max(floor, NEGLIGIBLE * found.ber)
@@ -108,16 +121,15 @@ def _search(trials: Trials, chains: int, passing: float, floor: float, key: Key,
             ByGrowth(everything),
             least,
         )
+        searches.append(second)
         better = second.ber and (stepped or found.ber < _CLEARLY_MORE * second.ber)
         found = second.pooled_with(found) if better else found.pooled_with(second)
+    serving = next(one for one in searches if one.levels is found.levels)
     for name, rows in _suspects(trials, sources, max(floor, NEGLIGIBLE * found.ber), key):
         with suppress(DivergenceError):
             least = max(floor, NEGLIGIBLE * found.ber)
             found = found.pooled_with(simulate_subsets(trials, chains // 2, (*key, name), HASTY, ByGrowth(rows), least))
-    together = _with_other_symbols(trials, found, chains, everything if stepped else None, key)
-    # Among many symbols some always die out by chance, which costs a search precision but not its mean.
-    partial = together is not found and trials.stratum.rivals == 2 and isinstance(found.criterion, ByMargin)
-    return Exploration(trials, together, False, stepped, partial)
+    return _with_other_symbols(Exploration(trials, found, False, stepped), serving, chains, everything, key)
 
 
 def _sources(stratum: Stratum) -> dict[str, Array]:
@@ -146,19 +158,25 @@ def _suspects(trials: Trials, sources: dict[str, Array], least: float, key: Key)
                 yield name, rows
 
 
-def _with_other_symbols(trials: Trials, found: SubsetRun, chains: int, grown: Array | None, key: Key) -> SubsetRun:
-    rivals = trials.stratum.rivals
-    for attempt in range(_MOST_SEARCHES if found.ber and len(trials.stratum.site.positions) == 1 else 0):
-        masses = np.bincount(found.kinds[0], found.masses, rivals)
-        seen = tuple(np.flatnonzero(masses > NEGLIGIBLE / rivals).tolist())
+def _with_other_symbols(explored: Exploration, serving: SubsetRun, chains: int, grown: Array, key: Key) -> Exploration:
+    """`serving` is the one search whose levels the exploration has."""
+    trials, rivals, seen = explored.trials, explored.stratum.rivals, set[int]()
+    least = (_NEGLECTED if rivals <= _FEW_SYMBOLS else NEGLIGIBLE) / rivals
+    latest = serving if serving.ber and rivals <= _FEW_SYMBOLS else explored.found
+    for attempt in range(_MOST_SEARCHES if latest.ber and len(explored.stratum.site.positions) == 1 else 0):
+        seen |= set(np.flatnonzero(np.bincount(latest.kinds[0], latest.masses, rivals) > least).tolist())
         if len(seen) == rivals:
             break
-        criterion = ByMargin(seen) if grown is None else ByGrowth(grown, seen)
-        more = simulate_subsets(trials, chains, (*key, "others", attempt), HASTY, criterion, NEGLIGIBLE * found.ber)
-        if more.ber <= NEGLIGIBLE * found.ber:
+        found, ignored = explored.found, tuple(sorted(seen))
+        criterion = ByGrowth(grown, ignored) if explored.stepped else ByMargin(ignored)
+        latest = simulate_subsets(trials, chains, (*key, "others", attempt), BRISK, criterion, NEGLIGIBLE * found.ber)
+        if latest.ber <= NEGLIGIBLE * found.ber:
             break
-        found = replace(found.pooled_with(more), ber=min(found.ber + more.ber, 1))
-    return found
+        pooled = replace(found.pooled_with(latest), levels=found.levels, criterion=found.criterion)
+        known = found.ber * found.masses[np.isin(found.kinds[0], ignored)].sum()
+        pooled.ber = min(max(found.ber, known + latest.ber), 1)
+        explored = replace(explored, found=pooled, others=(*explored.others, latest))
+    return explored
 
 
 def _is_uneven(trials: Trials, ber: float, key: Key) -> bool:

@@ -27,6 +27,9 @@ NEGLIGIBLE = 0.003
 _HISTORY_BYTES = 2**27
 _FAILURES_KEPT = 1024
 
+#: Levels to go by, and what they measure.
+Ladder = tuple[list[Level], Criterion]
+
 
 class SearchCutShort(OutOfTime):
     """Its one argument is the chance that the chains had reached."""

@@ -21,10 +21,10 @@ def survey(
         unfound = []
         for stratum in waiting:
             least = max(floor, LEFT_OUT * total)
-            if stratum.jump and stratum.chance < max(floor, _TOO_RARE * total):
+            if stratum.jumps and stratum.chance < max(floor, _TOO_RARE * total):
                 unfound.append(stratum)
                 continue
-            explored = explore(stratum, least / stratum.chance if stratum.jump else least)
+            explored = explore(stratum, least / stratum.chance if stratum.jumps else least)
             total += explored.ber
             unfound += [stratum] * (not explored.ber)
             yield explored
@@ -35,6 +35,9 @@ def survey(
 
 def _promise(stratum: Stratum) -> tuple[int, float]:
     """The sooner errors are found, the less deep the other searches need go. A fresh jump shows them soonest."""
-    if stratum.jump is None:
+    if not stratum.jumps:
         return 1, 0
-    return (0, -stratum.chance) if stratum.jump.first.start == 0 else (2, stratum.jump.first.start)
+    if sum(jump.hits for jump in stratum.jumps) > max(stratum.site.needed, 1):
+        return 3, -stratum.chance
+    age = max(jump.first.start for jump in stratum.jumps)
+    return (2, age) if age else (0, -stratum.chance)

@@ -164,10 +164,10 @@ def _widened(parts: Components) -> Components:
 
 
 def _surrounded(parts: Components, power: float) -> Components:
-    """In few directions, with a broad law about zero. It finds failures that lie in a ring, or in scattered
-    places, where those seen so far show only a part."""
+    """With a broad law about zero. It finds failures that lie in a ring, or in scattered places, where those seen
+    so far show only a part. In many directions that pays only if they are all about twice as strong as usual."""
     directions = parts.means.shape[1]
-    if not 1 < directions <= _FEW_DIRECTIONS or power < directions + 4:
+    if directions < 2 or power < (directions + 4 if directions <= _FEW_DIRECTIONS else 3 * directions):
         return parts
     return Components(
         np.append(parts.shares * (1 - _WIDE), _WIDE),

@@ -7,11 +7,9 @@ import numpy as np
 
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.estimation.exploring.subset import SubsetRun, more_failures
-from tailwave.engine.estimation.fitting.local_tilt import LocalTilt
 from tailwave.engine.estimation.fitting.mixture import Examples, fit_mixture
-from tailwave.engine.estimation.fitting.proposal import Proposal
+from tailwave.engine.estimation.fitting.proposal import Proposal, Push
 from tailwave.engine.estimation.fitting.response import Gradients, gradients_at
-from tailwave.engine.estimation.fitting.tilt import Tilt
 from tailwave.engine.estimation.logs import effective_count, normalized
 from tailwave.engine.estimation.problem.sample import Sample
 from tailwave.engine.estimation.problem.trials import Trials
@@ -66,7 +64,7 @@ class TrainingSet:
         return spelling
 
 
-def learn_setting(training: TrainingSet, tilt: Tilt | LocalTilt | None, key: Key) -> Proposal:
+def learn_setting(training: TrainingSet, tilt: Push | None, key: Key) -> Proposal:
     """Fit mixtures to the failures, then again and again to their own trials, weighted by their chances."""
     trials, found, stratum = training.trials, training.found, training.trials.stratum
     rows = np.setdiff1d(np.arange(stratum.dimensions), tilt.rows if tilt else [])

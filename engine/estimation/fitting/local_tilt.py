@@ -60,16 +60,20 @@ class LocalTilt:
 
     def aim(self, trials: Trials, sample: Sample) -> Saddlepoints:
         """A shift by μ is a tilt of 1 along the slopes μ, for a margin of |μ|²."""
-        model = self._sound(trials, sample)
+        model, site = self._sound(trials, sample), trials.stratum.site
+        if site.needed > 1:  # shifts add only if they share no direction
+            slopes = model.slopes.reshape(len(model.slopes), len(site.positions), -1, len(sample))
+            strongest = np.abs(slopes).max(axis=2).argmax(axis=1)
+            slopes *= (strongest[:, None] == np.arange(len(site.positions))[:, None])[:, :, None]
         with np.errstate(all="ignore"):
             shifts = np.nan_to_num(model.nearest_wins(), nan=_FURTHEST)
         squares = (shifts**2).sum(axis=0)
-        return replace(Saddlepoints.at(trials.stratum.site, -squares, model.own, squares, []), slopes=shifts)
+        return replace(Saddlepoints.at(site, -squares, model.own, squares, []), slopes=shifts)
 
     def apply(self, aim: Saddlepoints, sample: Sample, random: np.random.Generator) -> dict[int, Array]:
         assert aim.slopes is not None
-        ((rival, _, tilt),) = aim.choose(random)
-        sample.normals[self.rows] += self.basis @ (aim.slopes[:, rival, np.arange(len(sample))] * tilt)
+        shift = sum(aim.slopes[:, rival, np.arange(len(sample))] * tilt for rival, _, tilt in aim.choose(random))
+        sample.normals[self.rows] += self.basis @ shift
         return {}
 
     def log_ratio(self, aim: Saddlepoints, sample: Sample, outcome: Outcome) -> Array:

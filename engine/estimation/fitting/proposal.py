@@ -1,16 +1,37 @@
 """The law that importance sampling draws from: mixtures for a trial's setting, then a tilt to the brink."""
 
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
 from tailwave.engine.common.kernel import Array
-from tailwave.engine.estimation.fitting.local_tilt import LocalTilt
 from tailwave.engine.estimation.fitting.mixture import Mixture
-from tailwave.engine.estimation.fitting.tilt import Tilt
 from tailwave.engine.estimation.problem.sample import Outcome, Sample, kinds
 from tailwave.engine.estimation.problem.trials import Trials
 from tailwave.engine.running.generator import Key, numpy_generator
+
+
+class Push(Protocol):
+    """A tilt of some `rows` of the normals to the brink of an error, aimed trial by trial.
+
+    An aim has `log_chances` by rival, their `log_total`, and each rival's `own` sent symbol.
+    """
+
+    rows: Array
+
+    @property
+    def runs(self) -> int:
+        """Runs of the window that aiming takes."""
+
+    def aim(self, trials: Trials, sample: Sample) -> Any:
+        """From all but the tilted inputs."""
+
+    def apply(self, aim: Any, sample: Sample, random: np.random.Generator) -> dict[int, Array]:
+        """Shifts the sample's normals, and returns the shot noises' tilts."""
+
+    def log_ratio(self, aim: Any, sample: Sample, outcome: Outcome) -> Array:
+        """The log of the tilted density over the true one."""
 
 
 @dataclass
@@ -23,7 +44,7 @@ class Proposal:
 
     past: Mixture | None = None
     mixture: Mixture | None = None
-    tilt: Tilt | LocalTilt | None = None
+    tilt: Push | None = None
 
     @property
     def runs(self) -> int:

@@ -8,8 +8,15 @@ Biometrika 81(3), 1994).
 import numpy as np
 
 from tailwave.engine.common.kernel import Array, kernel
-from tailwave.engine.estimation.logs import log_sum
+from tailwave.engine.estimation.logs import log_sum, pick
 from tailwave.engine.estimation.problem.sites import Site
+
+_LARGEST_LOG = 600
+
+
+def bounded(site: Site, log_chances: Array) -> Array:
+    """With none so small that a set's product would leave the floats."""
+    return log_chances if site.needed <= 1 else log_chances.clip(min=-_LARGEST_LOG / site.needed)
 
 
 def log_subset_sum(site: Site, logs: Array) -> Array:
@@ -17,7 +24,8 @@ def log_subset_sum(site: Site, logs: Array) -> Array:
     if site.needed <= 1:
         return log_sum(logs)
     terms, scale = _scaled(site, logs)
-    total: Array = np.log(_symmetric_sums(terms.sum(axis=1), site.needed)[0, -1]) + site.needed * scale
+    with np.errstate(divide="ignore"):
+        total: Array = np.log(_symmetric_sums(terms.sum(axis=1), site.needed)[0, -1]) + site.needed * scale
     return total
 
 
@@ -25,11 +33,11 @@ def choose_rivals(site: Site, log_chances: Array, random: np.random.Generator) -
     """Their rows: (needed, trials)."""
     lanes = np.arange(log_chances.shape[1])
     if site.needed <= 1:
-        return _pick(np.exp(log_chances - log_chances.max(axis=0)), random)[None]
+        return pick(np.exp(log_chances - log_chances.max(axis=0)), random)[None]
     terms = _scaled(site, log_chances)[0]
     totals = terms.sum(axis=1)
     positions = _walk(totals, _symmetric_sums(totals, site.needed), random.random(totals.shape))
-    return np.array([at * terms.shape[1] + _pick(terms[at, :, lanes].T, random) for at in positions])
+    return np.array([at * terms.shape[1] + pick(terms[at, :, lanes].T, random) for at in positions])
 
 
 def _scaled(site: Site, logs: Array) -> tuple[Array, Array]:
@@ -37,13 +45,7 @@ def _scaled(site: Site, logs: Array) -> tuple[Array, Array]:
     logs = logs.reshape(len(site.positions), -1, logs.shape[-1])
     largest = np.partition(logs.max(axis=1), -site.needed, axis=0)[-site.needed :]
     scale = largest.mean(axis=0)
-    return np.exp(np.minimum(logs - scale, 600 / site.needed)), scale
-
-
-def _pick(odds: Array, random: np.random.Generator) -> Array:
-    marks = np.cumsum(odds, axis=0)
-    picked: Array = (marks < random.random(marks.shape[1]) * marks[-1]).sum(axis=0)
-    return picked
+    return np.exp(np.minimum(logs - scale, _LARGEST_LOG / site.needed)), scale
 
 
 @kernel

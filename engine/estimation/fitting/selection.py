@@ -18,8 +18,9 @@ from tailwave.engine.estimation.exploring.subset import (
     simulate_subsets,
 )
 from tailwave.engine.estimation.fitting.cross_entropy import TrainingSet, learn_setting
+from tailwave.engine.estimation.fitting.joint_tilt import JointTilt
 from tailwave.engine.estimation.fitting.local_tilt import LocalTilt
-from tailwave.engine.estimation.fitting.proposal import Proposal
+from tailwave.engine.estimation.fitting.proposal import Proposal, Push
 from tailwave.engine.estimation.fitting.response import Response, sound
 from tailwave.engine.estimation.fitting.tilt import Tilt
 from tailwave.engine.estimation.logs import effective_count, normalized
@@ -58,7 +59,7 @@ class Fit:
 def fit(explored: Exploration, chains: int, precision: float, key: Key) -> Fit:
     """The best of a few proposals, tried until sampling is cheaper than trying more.
 
-    `chains` is the least size of a search that tests them.
+    `chains` is the least size of a search that tests them. If any `precision` will do, so does the first.
     """
     trials, start, fits = explored.trials, explored.trials.decisions, []
     window = explored.stratum.window
@@ -67,7 +68,7 @@ def fit(explored: Exploration, chains: int, precision: float, key: Key) -> Fit:
     for one in _proposals(explored, chains, key):
         fits.append(one)
         needed = max(trials_for(precision, one.cost), LEAST_EFFECTIVE_ERRORS * one.cost)
-        if needed < max(cheap, 2 * (trials.decisions - start)) and not one.blind:
+        if precision == math.inf or (needed < max(cheap, 2 * (trials.decisions - start)) and not one.blind):
             break
     return replace(min(fits, key=lambda one: one.cost), decisions=trials.decisions - start)
 
@@ -102,9 +103,9 @@ def _proposals(explored: Exploration, chains: int, key: Key) -> Iterator[Fit]:
             lessons = TrainingSet(trials, judge.pooled_with(found), key)  # the test found more ways to fail
 
 
-def _leaves_nothing_to_learn(trials: Trials, tilt: Tilt | LocalTilt, key: Key) -> bool:
+def _leaves_nothing_to_learn(trials: Trials, tilt: Push, key: Key) -> bool:
     """Whether it takes in all the noise, and all data are about equally likely to fail."""
-    if not isinstance(tilt, Tilt) or len(tilt.rows) < trials.stratum.dimensions:
+    if isinstance(tilt, LocalTilt) or len(tilt.rows) < trials.stratum.dimensions:
         return False
     chances = normalized(Proposal(tilt=tilt).assess(trials, trials.draw(512, (*key, "plain")))[0])
     return effective_count(chances) > 0.2 * len(chances)
@@ -124,18 +125,23 @@ def _judged(trials: Trials, proposal: Proposal, judge: SubsetRun, key: Key) -> F
     return Fit(proposal, evidence, max(pilot.clusters / 10, evidence.second_moment / judge.ber), False)
 
 
-def _tilts(training: TrainingSet, responses: list[Response]) -> Iterator[Tilt | LocalTilt | None]:
+def _tilts(training: TrainingSet, responses: list[Response]) -> Iterator[Push | None]:
     """The tilts worth trying, the cheapest first."""
     stratum, tried = training.trials.stratum, set()
     several = stratum.site.needed > 1
+    wandering = several and any(jump.picks for jump in stratum.jumps)  # each trial's jumps hit other positions
+    local = _local_tilts(training) if stratum.rivals <= _MOST_LOCAL_RIVALS else iter(())
+    yield from local if wandering else ()
     for limit in (_LINEAR, _NEARLY_LINEAR):
         tilted = [one for one in responses if one.misfit < limit]
-        tilted = [_apart(one, len(stratum.site.positions)) for one in tilted] if several else tilted
-        if any(one.slopes.any() for one in tilted) and len(tilted) not in tried:
-            tried.add(len(tilted))
-            yield Tilt(tilted)
-    if not several and stratum.rivals <= _MOST_LOCAL_RIVALS:
-        yield from _local_tilts(training)
+        if not any(one.slopes.any() for one in tilted) or len(tilted) in tried:
+            continue
+        tried.add(len(tilted))
+        if several and JointTilt.suits(tilted, stratum.site):
+            yield JointTilt(tilted, stratum.site)
+        else:
+            yield Tilt([_apart(one, len(stratum.site.positions)) for one in tilted] if several else tilted)
+    yield from local
     yield None
 
 
@@ -149,6 +155,7 @@ def _apart(response: Response, positions: int) -> Response:
 def _local_tilts(training: TrainingSet) -> Iterator[LocalTilt]:
     """Along the few inputs, or the few directions among many, that carry failures furthest along their gradients."""
     gradients, stratum = training.gradients, training.trials.stratum
+    several = stratum.site.needed > 1
     if not len(gradients.points):
         return
     thrust = np.maximum((gradients.directions * gradients.points.normals).mean(axis=1), 0)
@@ -160,14 +167,14 @@ def _local_tilts(training: TrainingSet) -> Iterator[LocalTilt]:
         if len(rows) > _MOST_DIRECTIONS // 2:
             wide = np.flatnonzero(thrusts > 1e-3 * thrusts.max())
             axes, sizes, _ = np.linalg.svd(gradients.directions[wide], full_matrices=False)
-            if (count := int((sizes > 0.2 * sizes[0]).sum())) <= _MOST_DIRECTIONS // 4:
+            if (count := int((sizes > 0.2 * sizes[0]).sum())) <= _MOST_DIRECTIONS // 4 and not several:
                 rows, basis = wide, axes[:, :count]
             else:
                 rows = np.sort(rows[np.argsort(-thrusts[rows])[:_MOST_DIRECTIONS]])
                 basis = np.eye(len(rows))
         straight = LocalTilt(rows, basis)
         misfit = straight.misfit(training.trials, gradients.points) if len(rows) else math.inf
-        if _LINEAR < misfit < math.inf and len(basis.T) <= _MOST_CURVED:
+        if _LINEAR < misfit < math.inf and len(basis.T) <= _MOST_CURVED and not several:
             curved = LocalTilt(rows, basis, curved=True)
             if curved.misfit(training.trials, gradients.points) < min(_LINEAR, misfit / 4):
                 yield curved

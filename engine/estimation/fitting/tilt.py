@@ -13,16 +13,22 @@ import numpy as np
 
 from tailwave.engine.common.kernel import Array, kernel
 from tailwave.engine.estimation.fitting.response import Response
-from tailwave.engine.estimation.fitting.rivals import choose_rivals, log_subset_sum
+from tailwave.engine.estimation.fitting.rivals import bounded, choose_rivals, log_subset_sum
 from tailwave.engine.estimation.fitting.saddlepoint import Cells, ShotTerm, saddlepoints
 from tailwave.engine.estimation.problem.sample import Outcome, Sample
 from tailwave.engine.estimation.problem.sites import Site
 from tailwave.engine.estimation.problem.trials import Trials
 
 #: Trials that are not tilted at all. They bound every weight.
-_DEFENSIVE = 0.03
+DEFENSIVE = 0.03
 #: Entries up to which the aim at every data pattern is worked out once and for all.
 _TABLE_ENTRIES = 2**18
+
+
+def log_tail(rates: Array) -> Array:
+    """The log of the normal tail beyond √(2 · rate), within 20%."""
+    logs: Array = -rates - np.log(1 + np.sqrt(1 + 4 * np.pi * rates))
+    return logs
 
 
 @dataclass
@@ -52,7 +58,7 @@ class Saddlepoints:
         margins = np.maximum(scores[own, np.arange(own.shape[1])] - scores, 0)
         with np.errstate(all="ignore"):
             tilts, cumulants, rates = saddlepoints(margins, variance, terms)
-        log_chances = -rates - np.log(1 + np.sqrt(1 + 4 * np.pi * rates))  # the normal tail, within 20%
+        log_chances = bounded(site, log_tail(rates))
         log_chances[own == np.arange(len(own))[:, None]] = -np.inf
         return cls(site, own, tilts, log_chances, log_subset_sum(site, log_chances), cumulants, variance)
 
@@ -65,7 +71,7 @@ class Saddlepoints:
     def choose(self, random: np.random.Generator) -> list[tuple[Array, Array, Array]]:
         """Each trial's rivals: for each, its row, the row of its sent symbol, and its tilt."""
         lanes = np.arange(self.own.shape[1])
-        tilted = random.random(len(lanes)) >= _DEFENSIVE
+        tilted = random.random(len(lanes)) >= DEFENSIVE
         rivals = choose_rivals(self.site, self.log_chances, random)
         return [(rival, self.own[rival, lanes], self.tilts[rival, lanes] * tilted) for rival in rivals]
 
@@ -73,7 +79,7 @@ class Saddlepoints:
         """The log of the mixture's density over the true one, given the tilted sources' part of the scores."""
         leads = scores - scores[self.own, np.arange(scores.shape[1])]
         tilted = log_subset_sum(self.site, self.log_chances + self.tilts * leads - self.cumulants) - self.log_total
-        ratio: Array = np.logaddexp(np.log(1 - _DEFENSIVE) + tilted, np.log(_DEFENSIVE))
+        ratio: Array = np.logaddexp(np.log(1 - DEFENSIVE) + tilted, np.log(DEFENSIVE))
         return ratio
 
 

@@ -55,6 +55,7 @@ class Band:
     rows:    where such a value matters, in time since reset; those where it matters most come first.
     classes: ranges of `rows`, within each of which it matters about alike.
     recent:  how many of the `rows` lie in the window. The rest lie in its past.
+    adding:  whether several values in the first class can do what one cannot.
     """
 
     source: str
@@ -65,6 +66,7 @@ class Band:
     rows: Array
     classes: tuple[range, ...]
     recent: int
+    adding: bool = False
 
     @cached_property
     def _ranks(self) -> Array:
@@ -83,29 +85,85 @@ class Band:
             return math.exp(len(self.rows) * self._log_miss)
         return -math.exp(first.start * self._log_miss) * math.expm1(len(first) * self._log_miss)
 
+    def chance_of(self, count: int) -> float:
+        """That just so many rows of the first class are in the band."""
+        size, log_hit = len(self.classes[0]), math.log(-math.expm1(self._log_miss))
+        return math.comb(size, count) * math.exp(count * log_hit + (size - count) * self._log_miss)
+
     def first_at(self, first: range, shares: Array) -> Array:
         """The quantiles of the first row's rank, given that it is among these."""
         ranks = np.log1p(shares * math.expm1(len(first) * self._log_miss)) / self._log_miss
         bounded: Array = first.start + np.minimum(ranks.astype(np.int64), len(first) - 1)
         return bounded
 
-    def impose(self, z: Array, start: int, first: Array | None) -> None:
-        """Turn normals into ones that are first in the band at the given ranks, or nowhere. They begin at `start`."""
+    def impose(self, z: Array, start: int, hits: Array | None = None, clear: int = 0) -> None:
+        """Turn normals, from row `start`, into ones that are nowhere in the band.
+
+        Or into ones that are in it at the ranks `hits`, (hits, lanes), and at no other before those or before `clear`.
+        """
         from scipy.special import ndtr, ndtri
 
         ranks = self._ranks[start : start + len(z)]
         row, lane = _beyond(z[: len(ranks)], self.sign, -ndtri(self.high))
-        if first is None and not len(row):
+        if hits is None and not len(row):
             return
         tail = ndtr(-self.sign * z[row, lane])
-        banned = (tail >= self.low) & (ranks[row] < (len(self.rows) if first is None else first[lane]))
+        banned = (tail >= self.low) & (ranks[row] < len(self.rows))
+        if hits is not None:
+            banned &= (ranks[row] < np.maximum(hits[0, lane], clear)) & (ranks[row] != hits[:, lane]).all(axis=0)
         share = (tail[banned] - self.low) / (self.high - self.low)
         z[row[banned], lane[banned]] = -self.sign * ndtri(self.high + (1 - self.high) * share.clip(1e-16, 1 - 1e-16))
-        if first is not None:
-            (lane,) = np.nonzero((self.rows[first] >= start) & (self.rows[first] < start + len(z)))
-            row = self.rows[first[lane]] - start
+        if hits is not None:
+            hit, lane = np.nonzero((self.rows[hits] >= start) & (self.rows[hits] < start + len(z)))
+            row = self.rows[hits[hit, lane]] - start
             share = (ndtr(-self.sign * z[row, lane]) - self.low) / (1 - self.low)
             z[row, lane] = -self.sign * ndtri(self.low + (self.high - self.low) * share.clip(1e-100, 1 - 1e-9))
+
+
+@dataclass(frozen=True)
+class Jump:
+    """A rare event that all of a stratum's trials have: a band, first entered at one of some of its rows.
+
+    With a `count`, those rows are the first class, and just so many of them are in the band.
+    """
+
+    band: Band
+    first: range
+    count: int = 0
+
+    @property
+    def in_past(self) -> bool:
+        return self.first.start >= self.band.recent
+
+    @property
+    def chance(self) -> float:
+        return self.band.chance_of(self.count) if self.count else self.band.chance(self.first)
+
+    @property
+    def hits(self) -> int:
+        return max(self.count, 1)
+
+    @property
+    def picks(self) -> int:
+        """Normals that say where it comes."""
+        return self.hits * (len(self.first) > self.hits)
+
+    def ranks(self, shares: Array) -> Array:
+        """Where it comes, from its picks as uniform numbers; with none, as early as it can: (hits, lanes)."""
+        if not len(shares):
+            return np.repeat(np.array(self.first[: self.hits])[:, None], shares.shape[1], axis=1)
+        if not self.count:
+            return self.band.first_at(self.first, shares)
+        ranks = np.empty(shares.shape, np.int64)
+        for taken, share in enumerate(shares):
+            left = len(self.first) - taken
+            ranks[taken] = np.minimum(share * left, left - 1)
+            for earlier in np.sort(ranks[:taken], axis=0):
+                ranks[taken] += ranks[taken] >= earlier
+        return ranks
+
+    def impose(self, z: Array, start: int, ranks: Array) -> None:
+        self.band.impose(z, start, ranks, len(self.first) * bool(self.count))
 
 
 def _beyond(z: Array, sign: int, edge: float) -> tuple[Array, Array]:
@@ -157,7 +215,7 @@ def _steps(window: Window, stream: Stream, component: slice, values: Array) -> A
 def bands_of(window: Window, tail: Tail, site: Site, parts: int) -> list[Band]:
     """A tail's bands, as they bear on one site; none if they cannot."""
     stream = tail.stream
-    node = window.link.plan.nodes[stream.node]
+    node, vote = window.link.plan.nodes[stream.node], site.needed > 1
     if stream.draw.once:
         order = np.arange(stream.rate)[tail.component]
         recent, strong = 0 if window.past else len(order), len(order)
@@ -166,7 +224,7 @@ def bands_of(window: Window, tail: Tail, site: Site, parts: int) -> list[Band]:
         lasting |= node.stateful
         order = np.argsort(-effects, kind="stable")
         order = order[(effects[order] > _NO_EFFECT) | (lasting & (effects[order] >= 0))]
-        recent, strong = len(order), int((effects > max(effects.max() / 2, _NO_EFFECT)).sum())
+        recent, strong = len(order), int((effects > max(effects.max() / (8 if vote else 2), _NO_EFFECT)).sum())
         past = np.arange(window.past * stream.rate * lasting)[tail.component][::-1]
         # Further back than several of its commonest jumps, every past has them anyway.
         past = past[: int((5 if node.stateful else 1) / tail.edges[0])] if len(tail.edges) == 1 else past
@@ -178,9 +236,10 @@ def bands_of(window: Window, tail: Tail, site: Site, parts: int) -> list[Band]:
         cut = min(_GROWTH * max(cuts[-1], 1), len(order)) if cuts[-1] or not strong else strong
         cuts.append(min(cut, recent) if cuts[-1] < recent else cut)
     classes = tuple(map(range, cuts, cuts[1:]))
+    adding = bool(strong and recent) and (vote or not node.stateful)  # a state that is entered twice is the same
     lows = (*tail.edges[1:], 0.0)
     return [
-        Band(stream.node, stream[:2], tail.sign, low, high, order, classes, recent)
+        Band(stream.node, stream[:2], tail.sign, low, high, order, classes, recent, adding)
         for low, high in zip(lows, tail.edges, strict=True)
     ]
 

@@ -72,7 +72,7 @@ class Sketch:
             scheduler.restore(self.anchors.snapshot, nearest)
         if slow == features:
             return normals
-        return np.vstack([normals[:features], self.anchors.slow[features:, nearest], normals[slow : slow + 2]])
+        return np.vstack([normals[:features], self.anchors.slow[features:, nearest], normals[slow:]])
 
     def refined(self, stratum: Stratum, slow: Array, key: Key) -> "Sketch":
         """With more true pasts, around some slow inputs."""
@@ -189,7 +189,7 @@ class _PastFeed:
             np.copyto(out, self._bits[stream][rows], where=self._bits[stream][rows] < 2)
         if stream in self._shifts:
             _add_products(self._shifts[stream][0][:, rows], self._shifts[stream][1], out)
-        self._stratum.impose(stream[:2], out, rows.start, self.moment.first)
+        self._stratum.impose(stream[:2], out, rows.start, self.moment.ranks)
 
     def _steer_bits(self, feature: Feature, y: Array, key: Key, originals: Array | None) -> None:
         steered = _bit_sum(feature)

@@ -232,8 +232,11 @@ def _far_past_matters(window: Window, cycle: Cycle, sites: list[Site]) -> bool:
             done += count
         scheduler.advance(window.frames, feed)
         scores = site.scores(scheduler, 0)
-        usual = np.median(site.slicer.clearance(scheduler, window.frames))
-        if np.abs(np.mean(scores[..., ::2] - scores[..., 1::2], axis=-1)).max() > 5 * _SLIGHT * usual:
+        clearance = site.slicer.clearance(scheduler, window.frames)
+        shift = np.abs(np.mean(scores[..., ::2] - scores[..., 1::2], axis=-1)).max()
+        # Behind a precoder the far past shifts the scores too, but only by which symbol is sent.
+        felt = np.abs(clearance[site.positions, ::2] - clearance[site.positions, 1::2]).mean(axis=-1).max()
+        if min(shift, felt) > 5 * _SLIGHT * np.median(clearance):
             return True
     return False
 

@@ -23,6 +23,7 @@ from tailwave.engine.running.scheduler import Scheduler
 
 _AGREEMENT = 0.9
 _COMPARED_BITS = 64
+_NEIGHBOURS, _FEW_CANDIDATES = (2, 3, 5, 8), 200
 #: Samples that may be simulated to try each of a slicer's decisions.
 _MOST_WORK = 2**29
 
@@ -222,7 +223,10 @@ class _Injection:
         """Decisions that cause an error together, and of which none can be spared; empty if there are none."""
         random = np.random.default_rng(0)
         sizes = np.unique(np.geomspace(2, max(len(candidates), 2), 24).astype(int)).repeat(4)
-        sets = [random.permutation(candidates)[:size] for size in sizes]
+        # Neighbours first: among scattered ones, an earlier error would often come before the one asked about.
+        lengths = [length for length in _NEIGHBOURS if length <= len(candidates) <= _FEW_CANDIDATES]
+        sets = [run for length in lengths for run in np.lib.stride_tricks.sliding_window_view(candidates, length)]
+        sets += [random.permutation(candidates)[:size] for size in sizes]
         least: Array = candidates[:0]
         while (fails := self.run(sets)[0]).any():
             least = sets[fails.argmax()]

@@ -5,17 +5,18 @@ its strata, or cannot move its margins, or is named in a doubt.
 """
 
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.estimation.problem.features import MOST_STATES, Linearization, as_vector
 from tailwave.engine.estimation.problem.hops import hop_windows
-from tailwave.engine.estimation.problem.jumps import Band, Tail, bands_of, find_tails, place_bands
+from tailwave.engine.estimation.problem.jumps import Band, Jump, Tail, bands_of, find_tails, place_bands
 from tailwave.engine.estimation.problem.pilot import hush
 from tailwave.engine.estimation.problem.places import Cycle, Places, find_cycles, scan
 from tailwave.engine.estimation.problem.sites import Site, Sites, find_sites
-from tailwave.engine.estimation.problem.stratum import Jump, Stratum
+from tailwave.engine.estimation.problem.stratum import Stratum
 from tailwave.engine.estimation.problem.window import Window
 from tailwave.engine.planning.netlist import upstream
 from tailwave.engine.planning.plan import Stream
@@ -24,6 +25,10 @@ _MOST_DIMENSIONS = 2**17
 #: A share of the usual margin by which draws that are left out may move it.
 _SLIGHT = 5e-3
 _TRIES = 8
+#: The chance of an event that a search meets unaided, and of one that it would never reach.
+_COMMON, _NEVER = 0.02, 1e-100
+#: Unlike rare events that are searched together.
+_MOST_JUMPS = 3
 
 
 @dataclass
@@ -69,12 +74,6 @@ def stratify_whole(window: Window) -> Partition:
             too_many = f"A decision depends on more than {_MOST_DIMENSIONS:,} random numbers."
             return Partition([], [], f"{too_many} Shorten the link's memory.")
         bands = [band for tail in tails if tail.stream in streams for band in bands_of(window, tail, site, found.parts)]
-        if bands and site.needed > 1:
-            doubts.append(
-                f"An error needs several wrong decisions of {site.name!r} at once, and the chance that rare events of "
-                f"{bands[0].source!r} come together was not searched. Count with method='plain', or estimate the raw "
-                "error rate before the vote."
-            )
         bands = [band for one in places[site] for band in place_bands(one, bool(window.past))] + bands
         sources, jumping = dict.fromkeys(stream.node for stream in streams), {band.source for band in bands}
         features = linear.features(site, sources, jumping) if window.past else []
@@ -96,14 +95,28 @@ def undivided(window: Window) -> Stratum | None:
 
 
 def _split(whole: Stratum, bands: list[Band]) -> list[Stratum]:
-    """By the rarest band that a trial enters, and by where it first does."""
-    bands = sorted(bands, key=lambda band: band.high * len(band.rows))
-    strata = [
-        replace(whole, absent=tuple(bands[:index]), jump=Jump(band, first))
-        for index, band in enumerate(bands)
-        for first in band.classes
-    ]
-    return [*strata, replace(whole, absent=tuple(bands))]
+    """By the rarest band that a trial enters and where it does, and then in the same way by the other bands.
+
+    A band that is common enough to be met beside a rarer one is left to chance there.
+    """
+    strata = []
+    for index, band in enumerate(bands := sorted(bands, key=lambda band: band.high * len(band.rows))):
+        rest = [one for one in bands[index + 1 :] if one.key != band.key and one.high * len(one.rows) < _COMMON]
+        for jump in _jumps(band):
+            jumps = (jump, *whole.jumps) if jump.in_past else (*whole.jumps, jump)
+            apart = [one for one in rest if one.recent == len(one.rows) or not jumps[0].in_past]
+            stratum = replace(whole, absent=(*whole.absent, *bands[:index]), jumps=jumps)
+            strata += _split(stratum, apart) if len(jumps) < _MOST_JUMPS else [stratum]
+    return [*strata, replace(whole, absent=(*whole.absent, *bands))]
+
+
+def _jumps(band: Band) -> list[Jump]:
+    """The ways into a band. Where its hits add up and are rare, each count of them is a way of its own."""
+    first, *others = (Jump(band, rows) for rows in band.classes)
+    if not band.adding or len(first.first) == 1 or band.high * len(first.first) > 10 * _COMMON:
+        return [first, *others]
+    counted = (Jump(band, first.first, count) for count in range(1, len(first.first) + 1))
+    return [*takewhile(lambda jump: jump.chance > _NEVER, counted), *others]
 
 
 def _reach(window: Window, found: Sites, site: Site) -> set[str]:

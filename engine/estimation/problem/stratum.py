@@ -10,7 +10,7 @@ import numpy as np
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.contract.signals import Law
 from tailwave.engine.estimation.problem.features import Feature
-from tailwave.engine.estimation.problem.jumps import Band
+from tailwave.engine.estimation.problem.jumps import Band, Jump
 from tailwave.engine.estimation.problem.link import Link
 from tailwave.engine.estimation.problem.places import Cycle, Places, epochs, random_frames
 from tailwave.engine.estimation.problem.sites import Site
@@ -33,35 +33,23 @@ class Input:
         return None if self.stream is None or isinstance(self.stream.draw.kind, str) else self.stream.draw.kind
 
 
-@dataclass(frozen=True)
-class Jump:
-    """The rare event that a stratum's trials all have: a band, first entered at one of some of its rows."""
-
-    band: Band
-    first: range
-
-    @property
-    def in_past(self) -> bool:
-        return self.first.start >= self.band.recent
-
-
 @dataclass
 class Moment:
     """When some trials take place.
 
     frames: the deciding frame's place in each cycle that matters.
     symbol: the one asked about, in that frame.
-    first:  the rank of the row at which the stratum's jump comes.
+    ranks:  of the rows at which each of the stratum's jumps comes.
     """
 
     frames: dict[Cycle, Array]
     symbol: int | Array
-    first: Array | None
+    ranks: list[Array]
 
 
 @dataclass(frozen=True, eq=False)
 class Stratum:
-    """The errors that begin at one site, in trials that have one kind of rare event, or none.
+    """The errors that begin at one site, in trials that have certain rare events, or none.
 
     A link's strata do not overlap and leave nothing out. Within each, all inputs are fair bits and standard
     normals, which `impose` and the features turn into the link's draws. Its error rate counts `chance` times.
@@ -70,7 +58,8 @@ class Stratum:
     parts:    of a frame, of which a trial asks about one.
     rows:     of each stream, those that can move the site's margins. All other draws are taken as they come.
     cycles:   all the link's, and `places` those that matter here. The first of them also picks the symbol.
-    absent:   bands that are rarer than the `jump`, and have strata of their own.
+    jumps:    the rare events that its trials have. Only the first may lie in the window's past.
+    absent:   bands that they do not enter, as those have strata of their own.
     """
 
     window: Window
@@ -82,7 +71,7 @@ class Stratum:
     places: tuple[Places, ...] = ()
     features: tuple[Feature, ...] = ()
     absent: tuple[Band, ...] = ()
-    jump: Jump | None = None
+    jumps: tuple[Jump, ...] = ()
 
     @property
     def link(self) -> Link:
@@ -90,7 +79,7 @@ class Stratum:
 
     @cached_property
     def chance(self) -> float:
-        present = self.jump.band.chance(self.jump.first) if self.jump else 1.0
+        present = math.prod(jump.chance for jump in self.jumps)
         return present * math.prod(band.chance(None) for band in self.absent)
 
     @property
@@ -114,9 +103,9 @@ class Stratum:
 
     @cached_property
     def normals(self) -> list[Input]:
-        """Features, places, the jump's row and the symbol, as far as there are any; then the streams."""
+        """Features, places, the jumps' rows and the symbol, as far as there are any; then the streams."""
         sources = [feature.source for feature in self.features] + [places.cycle.name for places in self.places]
-        sources += [self.jump.band.source] if self._picks_row and self.jump else []
+        sources += [jump.band.source for jump in self.jumps for _ in range(jump.picks)]
         sources += [self.link.counter.name] * (self.parts > 1 and not self.places)
         return self._with_streams([Input(name, slice(row, row + 1)) for row, name in enumerate(sources)], bits=False)
 
@@ -141,22 +130,23 @@ class Stratum:
     @cached_property
     def slow(self) -> int:
         """How many of the first normals belong to the window's past."""
-        early_jump = bool(self._picks_row and self.jump and self.jump.in_past)
+        early_jump = sum(jump.picks for jump in self.jumps if jump.in_past)
         return len(self.features) + len(self.places) + early_jump if self.window.past else 0
 
     @property
     def deepest_picks(self) -> list[float]:
         """For each of the `picks` that may be slow, the value below which it picks the same."""
-        counts = [len(places.order) for places in self.places] + ([len(self.jump.first)] if self.jump else [])
+        counts = [len(places.order) for places in self.places] + [len(jump.first) for jump in self.jumps[:1]]
         return [NormalDist().inv_cdf(0.3 / count) for count in counts]
 
     @cached_property
     def shared_past(self) -> int:
         """Frames from reset in which the slow inputs do nothing."""
-        if self.features or self.places or not self.slow or not self.jump:
+        if self.features or self.places or not self.slow or not self.jumps:
             return 0
-        stream = next(stream for stream in self.rows if stream[:2] == self.jump.band.key)
-        return 0 if stream.draw.once else int(self.jump.band.rows[self.jump.first].min()) // stream.rate
+        jump = self.jumps[0]
+        stream = next(stream for stream in self.rows if stream[:2] == jump.band.key)
+        return 0 if stream.draw.once else int(jump.band.rows[jump.first].min()) // stream.rate
 
     @property
     def jumps_in_past(self) -> bool:
@@ -168,29 +158,28 @@ class Stratum:
 
     def moment(self, normals: Array) -> Moment:
         """From the first rows of a sample, or from its slow ones alone."""
-        moment, row = Moment({}, 0, None), len(self.features)
+        moment, row = Moment({}, 0, []), len(self.features)
         for places in self.places:
             z = normals[row : row + 1].copy()
-            self.impose((places.cycle.name, ""), z, 0, np.zeros(z.shape[1], int))
+            self.impose((places.cycle.name, ""), z, 0, [np.zeros((1, z.shape[1]), int)] * len(self.jumps))
             moment.frames[places.cycle], symbol = np.divmod(places.at(_shares(z[0])), self.parts)
             moment.symbol = symbol if places is self.places[0] and self.parts > 1 else moment.symbol
             row += 1
-        if self.jump:
-            band, first = self.jump.band, self.jump.first
-            known = self._picks_row and row < len(normals)  # to the past, all rows of the window are alike
-            moment.first = band.first_at(first, _shares(normals[row])) if known else np.full(normals.shape[1], first[0])
-            row += self._picks_row
+        for jump in self.jumps:  # to the past, all rows of the window are alike
+            moment.ranks.append(jump.ranks(_shares(normals[row : row + jump.picks])))
+            row += jump.picks
         if self.parts > 1 and not self.places and row < len(normals):
             moment.symbol = np.minimum(_shares(normals[row]) * self.parts, self.parts - 1).astype(np.int64)
         return moment
 
-    def impose(self, key: tuple[str, str], z: Array, start: int, first: Array | None) -> None:
+    def impose(self, key: tuple[str, str], z: Array, start: int, ranks: list[Array]) -> None:
         """Give a stream's normals, from its row `start` since reset, the rare events of this stratum and no rarer."""
         for band in self.absent:
             if band.key == key:
-                band.impose(z, start, None)
-        if self.jump and self.jump.band.key == key:
-            self.jump.band.impose(z, start, first)
+                band.impose(z, start)
+        for jump, own in zip(self.jumps, ranks, strict=True):
+            if jump.band.key == key:
+                jump.impose(z, start, own)
 
     def epochs(self, moment: Moment, lanes: int, random: np.random.Generator | None) -> dict[str, Array]:
         """Where the periodic blocks start, for the window to end at that moment. Idle ones are `random`, or at 0."""
@@ -204,11 +193,7 @@ class Stratum:
 
     @property
     def _bands(self) -> list[Band]:
-        return [*self.absent, *([self.jump.band] if self.jump else [])]
-
-    @property
-    def _picks_row(self) -> bool:
-        return self.jump is not None and len(self.jump.first) > 1
+        return [*self.absent, *(jump.band for jump in self.jumps)]
 
     def _with_streams(self, inputs: list[Input], bits: bool) -> list[Input]:
         for stream, rows in self.rows.items():

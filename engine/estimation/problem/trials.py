@@ -68,7 +68,7 @@ class _Replay:
             return
         out[rows] = numbers
         stratum.impose(
-            stream[:2], out, 0 if stream.draw.once else stratum.window.past * stream.rate, self._moment.first
+            stream[:2], out, 0 if stream.draw.once else stratum.window.past * stream.rate, self._moment.ranks
         )
         if shifts is not None:
             _scatter(out.copy(), 0, shifts, out)

@@ -82,5 +82,6 @@ class Allocation:
                 part.patience = math.inf
                 self._batches.add(part, finished, allowed)
                 return
+            part.hand_over(successor)
             record.replace([part], [successor])
             self._parts[stratum] = part = successor

@@ -17,6 +17,8 @@ _LEAST_COUNTED = 9.5
 #: An explored value may be too low by this factor.
 _ROUGHNESS = 3
 _SLOWER = 30
+#: Standard errors.
+_SURELY = 2.5
 
 
 @dataclass(eq=False)
@@ -31,6 +33,7 @@ class Part:
     variance: of one trial over the estimate squared, as foreseen.
     patience: the trials after which it may be given up, if another method can take over.
     doubts:   sentences that deny it trust, whatever its sums.
+    at_least: a rate that earlier attempts have shown it to have. Unbiased methods err low, not high.
     precise_at: the trials at which it was first precise, but failed a check.
     """
 
@@ -48,6 +51,7 @@ class Part:
     tally: Tally = field(default_factory=Tally)
     batches: int = 0
     precise_at: int = 0
+    at_least: float = 0.0
 
     def __post_init__(self) -> None:
         self.label = self.label or self.name
@@ -69,9 +73,18 @@ class Part:
     @property
     def faults(self) -> list[str]:
         """The checks that its sums fail, as clauses."""
-        tally = self.tally
-        if not tally.x:
+        if not self.tally.x:
             return []
+        low = self.tally.ber * (1 + _SURELY * self.tally.relative_error) < self.at_least
+        return self._own_faults() + ["an earlier attempt found clearly more errors"] * bool(low)
+
+    def hand_over(self, successor: "Part") -> None:
+        """Tell the method that takes over what this one has shown."""
+        shown = self.tally.ber * (1 - _SURELY * min(self.tally.relative_error, 1))
+        successor.at_least = max(successor.at_least, self.at_least, shown)
+
+    def _own_faults(self) -> list[str]:
+        tally = self.tally
         if self.name == "plain":
             few = f"its errors, {tally.raw_errors:,} in all, are too few to show whether they come in bursts"
             return [few] * (tally.relative_error**-2 < _LEAST_COUNTED)

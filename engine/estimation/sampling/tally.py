@@ -10,6 +10,10 @@ from tailwave.engine.common.kernel import Array
 #: The largest weights are kept, to judge their tail by.
 _KEPT = 200
 _Z = 1.959963984540054
+#: Skewed clusters make a low mean come with a low scatter, which widens the true interval by up to 1.1 times their
+#: `_lumpiness` (Hall, The Bootstrap and Edgeworth Expansion, 1992, 2.6). A run stops when its scatter is low, and
+#: has by then seen less of the tail than there is.
+_SKEW_ALLOWANCE = 3.0
 
 
 @dataclass
@@ -27,6 +31,8 @@ class Tally:
     bits: float = 0.0
     x: float = 0.0
     xx: float = 0.0
+    xxx: float = 0.0
+    xxxx: float = 0.0
     xb: float = 0.0
     bb: float = 0.0
     share_squares: float = 0.0
@@ -47,7 +53,10 @@ class Tally:
         self.clusters += len(errors)
         self.bits += float(bits.sum())
         self.x += float(errors.sum())
-        self.xx += float((errors * errors).sum())
+        squares = errors * errors
+        self.xx += float(squares.sum())
+        self.xxx += float((squares * errors).sum())
+        self.xxxx += float((squares * squares).sum())
         self.xb += float((errors * bits).sum())
         self.bb += float((bits * bits).sum())
         self.largest_cluster = max(self.largest_cluster, float(errors.max()))
@@ -87,8 +96,18 @@ class Tally:
         ber = self.ber
         scatter = max(0.0, self.xx - 2 * ber * self.xb + ber * ber * self.bb) * self.clusters / (self.clusters - 1)
         # Student's t, to first order, for the uncertainty of the scatter itself.
-        inflation = 1 + (_Z**2 + 1) / (4 * (self.clusters - 1))
+        inflation = 1 + (_Z**2 + 1) / (4 * (self.clusters - 1)) + _SKEW_ALLOWANCE * self._lumpiness
         return max(math.sqrt(scatter) / self.x * inflation, math.sqrt(0.5 / self.raw_errors))
+
+    @property
+    def _lumpiness(self) -> float:
+        """The clusters' excess kurtosis over their number: near 1 if one of them makes all the scatter."""
+        mean = self.x / self.clusters
+        second = self.xx - mean * self.x
+        fourth = self.xxxx - 4 * mean * self.xxx + 6 * mean**2 * self.xx - 3 * mean**3 * self.x
+        if second < 1e-4 * self.xx or not (second**2):  # lost in rounding
+            return 0.0
+        return min(1.0, max(0.0, fourth / second**2 - 3 / self.clusters))
 
     @property
     def precision(self) -> float:
