@@ -11,10 +11,11 @@ from tailwave.engine.diagram.graph import Graph
 from tailwave.engine.estimation.checking.drawn import AsDrawn, diagram_faults, judge
 from tailwave.engine.estimation.checking.verdict import Record, conclude, why_no_failure
 from tailwave.engine.estimation.coded.cut import NotApplicable
-from tailwave.engine.estimation.coded.decoding import by_renewal
+from tailwave.engine.estimation.coded.decoding import behind_decoder
 from tailwave.engine.estimation.exploring.subset import FLOOR
 from tailwave.engine.estimation.methods import MANY_CHAINS
 from tailwave.engine.estimation.options import Options
+from tailwave.engine.estimation.problem.hazards import unmet_event
 from tailwave.engine.estimation.problem.link import Link
 from tailwave.engine.estimation.problem.pilot import Pilot
 from tailwave.engine.estimation.problem.strata import undivided
@@ -25,6 +26,7 @@ from tailwave.engine.estimation.sampling.counting import Counting
 from tailwave.engine.estimation.sampling.importance import Importance
 from tailwave.engine.estimation.sampling.part import Part
 from tailwave.engine.estimation.sampling.tally import trials_for
+from tailwave.engine.estimation.soft.estimate import SoftEstimate
 from tailwave.engine.estimation.stratified import Stratified
 
 #: Decisions that are cheaper to count than to search for.
@@ -33,6 +35,8 @@ _EASY = 200_000
 _LAST_BATCHES = 12
 #: Errors are not counted if more than this share of them need a rare event.
 _RARE_SHARE = 0.005
+#: Behind a soft decoder, the wrong bits a frame above which counting is cheaper than splitting.
+_COUNTABLE = 1e-3
 #: Bits in a word whose wrong decisions can all be tilted at once.
 _SHORT_WORD = 256
 #: Samples on all wires that the default time limit allows, generously.
@@ -67,6 +71,8 @@ class Estimator:
             self._sample_alone(counted)
         elif method == "conditional" or (method == "auto" and self._link.by_hand):
             self._as_drawn(window, conditional=method == "conditional")
+        elif self._link.soft_decoder and self._link.only_frame is None and method != "independent":
+            self._behind_soft_decoder(window, counted)
         elif method != "auto":
             self._by_strata(_as_twin(window) if method == "independent" else window, counted)
         elif self._link.decoder and self._link.only_frame is None:
@@ -109,9 +115,9 @@ class Estimator:
                 strata.sample(self._precision)
 
     def _behind_decoder(self, window: Window, counted: Part, common: bool) -> None:
-        """By renewal. Where the channel does not allow that, a short word is a vote; a long one can only be counted."""
+        """Word by word. Where the channel does not allow that, a short word is a vote; a long one is counted."""
         try:
-            renewal = by_renewal(window, self._batches, self._options, self._record)
+            part = behind_decoder(window, self._batches, self._options, self._record)
         except NotApplicable as why:
             self._record.searching = None
             if self._link.word_bits <= _SHORT_WORD and not common:
@@ -119,7 +125,32 @@ class Estimator:
             else:
                 self._only_count(counted, why.args[0])
         else:
-            self._sample_alone(counted if common else renewal)
+            self._sample_alone(counted if common else part)
+
+    def _behind_soft_decoder(self, window: Window, counted: Part) -> None:
+        decoder, free = self._link.soft_decoder, self._options.method == "auto"
+        assert decoder
+        if not self._link.feeds_counter(decoder):
+            self._only_count(counted, f"{decoder} does not feed the counter directly.")
+            return
+        if free and self._errors_are_common(counted):
+            self._count_alone(window, counted)
+            return
+        soft = SoftEstimate(self._batches, self._options, self._record)
+        plan = soft.search(window)
+        if not plan.parts:
+            self._strata.reached = plan.reached
+            self._give_up(counted)
+        elif free and not plan.whole and self._record.explored * self._link.counted_bits > _COUNTABLE:
+            self._count_alone(window, counted)
+        else:
+            soft.sample(plan, self._precision)
+
+    def _count_alone(self, window: Window, counted: Part) -> None:
+        """With no search beside it, a count is doubted if it was too short to meet the link's rare events."""
+        self._sample_alone(counted)
+        frames = counted.tally.trials / counted.method.least
+        self._record.doubts += filter(None, [self._batches.perform(unmet_event, window, frames, counted.ber)])
 
     def _only_count(self, counted: Part, reason: str) -> None:
         self._record.notes.append(f"Errors could only be counted. {reason}")

@@ -77,8 +77,8 @@ class Result:
     ber:        None if no error was seen; never 0.
     interval:   95%. With no error seen, from 0 to an upper bound.
     trusted:    whether every check passed. `warnings` name the cause and the remedy of any that did not.
-    method:     what made the estimate: plain, importance, twin, splitting, renewal, as-drawn, independent or
-                conditional.
+    method:     what made the estimate: plain, importance, twin, splitting, renewal, cloning, as-drawn,
+                independent or conditional.
     trials:     every decision simulated to tune, check and make the estimate.
     raw_errors: wrong bits among the estimate's trials, without their weights.
     speedup:    the trials that plain counting needs for this precision, over `trials`.
@@ -89,6 +89,7 @@ class Result:
     fer:        the share of codewords with any wrong message bit, and `fer_interval` its 95% interval. Both are
                 None for a link with no block code, and `fer` also if no error was seen.
     coding:     what the decoder sees, where the channel before it could be run alone.
+    events:     behind a soft decoder, the commonest classes of failure, each with its rough share of the wrong bits.
     """
 
     ber: float | None
@@ -107,6 +108,7 @@ class Result:
     fer: float | None = None
     fer_interval: tuple[float, float] | None = None
     coding: Coding | None = None
+    events: dict[str, float] = field(default_factory=dict, hash=False)
 
     @property
     def precision(self) -> float:

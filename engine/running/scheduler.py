@@ -63,7 +63,8 @@ class Scheduler:
     spans:  of a chunk of all `frames`, only these firings are wanted, counted from its last frame.
     tapped: shot-noise sources can be tilted and recorded, through `taps`.
 
-    An estimator experiments on a link through `overrides`, by the name of the node.
+    An estimator experiments on a link through `overrides`, by the name of the node, and saves the work of
+    the nodes that it makes `idle`.
     """
 
     def __init__(
@@ -104,6 +105,7 @@ class Scheduler:
             if tapped and not isinstance(stream.draw.kind, str):
                 self.taps[stream[:2]] = Tap(None, np.empty((rows, lanes)), np.empty((rows, lanes)))
         self.overrides: Mapping[str, Override] = {}
+        self.idle: set[str] = set()
         self._programs: dict[int, list[_Call]] = {}
         self._filled = 0
 
@@ -135,6 +137,8 @@ class Scheduler:
             self._programs[frames] = list(self._compile(frames))
         with np.errstate(all="ignore"):  # what is not finite is reported by `check_finite`, with a name
             for call in self._programs[frames]:
+                if self.idle and call.node.name in self.idle:
+                    continue
                 try:
                     self._fire(call)
                 except FloatingPointError as error:

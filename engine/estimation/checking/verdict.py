@@ -31,6 +31,7 @@ class Record:
     doubts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     causes: Shares = field(default_factory=dict)
+    events: Shares = field(default_factory=dict)
     coding: Coding | None = None
     explored: float = 0.0
     searching: float | None = None
@@ -59,7 +60,10 @@ def conclude(record: Record, link: Link, options: Options, seconds: float, final
     if not ber:  # no error under a bias bounds nothing; and behind a decoder, only words fail apart
         interval = (0.0, min((fer_interval or interval)[1] if method == "plain" else 1.0, record.bound))
         fer_interval = fer_interval and (0.0, interval[1] if method == "plain" else 1.0)
-    if record.searching is not None and final:
+    cut_short = final and (
+        record.searching is not None or bool(record.explored and not sampled and seconds >= options.time_limit)
+    )
+    if cut_short:
         doubts.insert(0, _cut_short(record, options))
     elif not ber:
         bound = "only an upper bound" if interval[1] < 1 else "no estimate"
@@ -69,13 +73,13 @@ def conclude(record: Record, link: Link, options: Options, seconds: float, final
             f"A BER of {ber:.2f} is no better than guessing. Check that signal reaches the decision, its "
             "polarity and threshold, and that each block declares its delay (or set the counter's offset)."
         )
-    if doubts and record.explored and record.searching is None:
+    if doubts and record.explored and record.searching is None and not cut_short:
         notes.append(f"Exploring the link without bias puts its BER at roughly {record.explored:.1e}.")
     if doubts and method in _BY_HAND:
         notes.append("For a value to rely on, draw the link without bias and run it with method auto.")
     if not final:
         doubts.append("The run was stopped before its end.")
-    elif precision > options.precision and record.searching is None:
+    elif precision > options.precision and not cut_short:
         notes += _why_stopped(sampled, options, seconds)
 
     trials = record.spent + sampled + sum(part.tally.overhead for part in parts)
@@ -99,6 +103,7 @@ def conclude(record: Record, link: Link, options: Options, seconds: float, final
         fer=fer or None,
         fer_interval=fer_interval,
         coding=record.coding,
+        events=record.events,
     )
 
 

@@ -85,6 +85,11 @@ class Cut:
         """Of the channel."""
         return self.channel.link.counter.firings
 
+    @property
+    def word_frames(self) -> int:
+        """Of the channel, over which a word lies."""
+        return max(len(layout.symbols) for layout in self.layouts) // self.frame_bits
+
     def run(self, flips: Array, originals: Array, key: Key = ()) -> Scheduler:
         """The code, with the channel wrong where `flips` is set: (bits since reset, lanes)."""
 
@@ -112,7 +117,7 @@ def find_cut(window: Window) -> Cut:
     assert decoder
     assert isinstance(decoder.block, Decoder)
     periodic = [link.plan.nodes[name].timing for name in link.senders if link.plan.nodes[name].timing.periodic]
-    if link.counter.sources["received"].block != decoder.name or link.counter.late["received"]:
+    if not link.feeds_counter(decoder):
         raise NotApplicable(f"{decoder} does not feed the counter directly.")
     if any((timing.period or 0) < _LEAST_PERIOD for timing in periodic):
         raise NotApplicable("The message repeats, so the codewords do not look random.")

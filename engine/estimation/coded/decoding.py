@@ -1,4 +1,4 @@
-"""An estimate behind a decoder: cut the link, estimate its channel alone, and plan the renewal method on that."""
+"""An estimate behind a decoder: cut the link, and plan a method on its channel alone."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ from tailwave.engine.estimation.checking.verdict import Record, doubts_of_parts
 from tailwave.engine.estimation.coded.cut import Cut, NotApplicable, find_cut
 from tailwave.engine.estimation.coded.fades import held_streams
 from tailwave.engine.estimation.coded.planning import forgetful, is_held, plan_bursts, plan_fades, require_plain
+from tailwave.engine.estimation.coded.populations import plan_cloning
 from tailwave.engine.estimation.options import Options
 from tailwave.engine.estimation.problem.strata import stratify_whole
 from tailwave.engine.estimation.problem.window import Window
@@ -19,11 +20,24 @@ from tailwave.engine.estimation.stratified import Stratified
 _VETTING = 0.04
 
 
-def by_renewal(window: Window, batches: Batches, options: Options, record: Record) -> Part:
-    """The part that is to be sampled. Raises NotApplicable if the channel's bursts are not independent."""
-    key, record.searching = (options.seed, "renewal"), 1.0
+def behind_decoder(window: Window, batches: Batches, options: Options, record: Record) -> Part:
+    """The part that is to be sampled: by renewal where bursts are independent, else by cloning, or NotApplicable."""
+    record.searching = 1.0
     cut = batches.perform(find_cut, window)
-    cut = replace(cut, channel=forgetful(cut))
+    try:
+        part = _by_renewal(replace(cut, channel=forgetful(cut)), batches, options, record)
+    except NotApplicable as why:
+        try:
+            method, record.coding, record.explored, spent = batches.perform(plan_cloning, cut, (options.seed, "pilot"))
+        except NotApplicable as nor:
+            raise NotApplicable(f"{why.args[0]} {nor.args[0]}") from None
+        part, record.spent = Part("cloning", method, explored=record.explored), record.spent + spent
+    record.searching = None
+    return part
+
+
+def _by_renewal(cut: Cut, batches: Batches, options: Options, record: Record) -> Part:
+    key = (options.seed, "renewal")
     if is_held(cut):
         method, record.coding, record.explored, spent = batches.perform(plan_fades, cut, options.precision, key)
         sources = dict.fromkeys(stream.node for stream in held_streams(cut.channel))
@@ -33,7 +47,7 @@ def by_renewal(window: Window, batches: Batches, options: Options, record: Recor
         method, record.coding, record.explored, spent = batches.perform(
             plan_bursts, cut, strata, options.precision, key
         )
-    record.searching, record.spent = None, record.spent + spent
+    record.spent += spent
     return Part("renewal", method, explored=record.explored)
 
 

@@ -10,6 +10,7 @@ from tailwave.engine.estimation.checking.trust import LEAST_EFFECTIVE_ERRORS
 from tailwave.engine.estimation.coded.bursts import MOST_BITS, Bursts, BurstSampler
 from tailwave.engine.estimation.coded.cut import Cut, NotApplicable
 from tailwave.engine.estimation.coded.fades import MOST_HELD, FadeSampler, held_streams
+from tailwave.engine.estimation.coded.formula import binomial, coding_of
 from tailwave.engine.estimation.coded.renewal import Renewal, word_model, wrong_symbols
 from tailwave.engine.estimation.logs import effective_count
 from tailwave.engine.estimation.problem.stratum import Stratum
@@ -55,7 +56,7 @@ def plan_bursts(
     cut: Cut, strata: list[tuple[Importance, float, float]], precision: float, key: Key
 ) -> tuple[Renewal, Coding, float, int]:
     """Returns the method, what the decoder sees, a rough BER, and the trials spent."""
-    frames = max(len(layout.symbols) for layout in cut.layouts) // cut.frame_bits
+    frames = cut.word_frames
     sampler = BurstSampler(strata, 64 + _FOLLOWED * frames * (cut.word.corrects + 1) // cut.word.symbols)
     sampler.longest += 8 * (cut.word.corrects + 1) * strata[0][0].stratum.window.clean(1)
     bursts = sampler.draw(4 * _PILOT_TRIALS, (*key, "pilot"))
@@ -107,7 +108,7 @@ def _without_fades(cut: Cut, bursts: Bursts, usual: Array) -> float:
     frames = [bits for bits, common in zip(bursts.bits, usual, strict=True) if common]
     symbols = [len(np.unique(bits // cut.word.symbol_bits)) for bits in frames]
     chance = float(bursts.rates[usual] @ symbols) * cut.word.symbol_bits / cut.frame_bits
-    return float(_binomial(cut.word.symbols, min(1.0, chance), cut.word.corrects)[-1])
+    return float(binomial(cut.word.symbols, min(1.0, chance), cut.word.corrects)[-1])
 
 
 def _sized(method: Renewal, precision: float, key: Key) -> tuple[Renewal, float]:
@@ -129,23 +130,5 @@ def _spans_symbols(cut: Cut) -> bool:
 
 
 def _coding(cut: Cut, bursts: Bursts, key: Key) -> Coding:
-    word = cut.word
     raw = float(bursts.rates @ [len(bits) for bits in bursts.bits]) / cut.frame_bits
-    symbol = -math.expm1(word.symbol_bits * math.log1p(-min(raw, 0.999)))
-    chances = _binomial(word.symbols, symbol, word.symbols)
-    counts = np.arange(word.symbols + 2)
-    ber = float((chances * counts)[word.corrects + 1 :].sum()) / word.symbols * raw / symbol
-    formula = _binomial(word.symbols, symbol, word.corrects)
-    return Coding(
-        raw, tuple(wrong_symbols(cut, bursts, key).tolist()), ber, float(formula[-1]), tuple(formula.tolist())
-    )
-
-
-def _binomial(size: int, chance: float, most: int) -> Array:
-    """The chances of 0, 1, … `most`, and of more."""
-    from scipy.special import gammaln, xlog1py, xlogy
-
-    counts = np.arange(size + 1)
-    logs = gammaln(size + 1) - gammaln(counts + 1) - gammaln(size - counts + 1)
-    chances = np.exp(logs + xlogy(counts, chance) + xlog1py(size - counts, -chance))
-    return np.append(chances[: most + 1], chances[most + 1 :].sum())
+    return coding_of(cut.word, raw, wrong_symbols(cut, bursts, key))

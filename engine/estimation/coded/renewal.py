@@ -55,17 +55,9 @@ class Renewal:
     def batch(self, key: Key, size: int) -> Tally:
         bursts = self.sampler.draw(self.trials, key)
         ber, fer, ruined = np.sum([self._rates(bursts, layout, key) for layout in self.cut.layouts], axis=0)
-        tally = Tally(trials=size, raw_errors=int(ruined), words=Tally(trials=size, raw_errors=int(ruined)))
-        assert tally.words
-        tally.add_clusters(np.array([ber]), 1.0)
-        tally.words.add_clusters(np.array([fer]), 1.0)
-        tally.endless = ber * min(1.0, bursts.endless * self.frames / fer) if fer else 0.0
+        tally = Tally.of_run(size, int(ruined), ber, fer)
+        tally.endless = ber * min(1.0, bursts.endless * self.cut.word_frames / fer) if fer else 0.0
         return tally
-
-    @property
-    def frames(self) -> int:
-        """Of the channel, over which a word lies."""
-        return max(len(layout.symbols) for layout in self.cut.layouts) // self.cut.frame_bits
 
     def _rates(self, bursts: Bursts, layout: Layout, key: Key) -> tuple[float, float, int]:
         """A layout's parts of the BER and the FER, and how many of its words were beyond correction."""

@@ -24,6 +24,17 @@ _LONGEST_STEP = 0.0
 
 
 @dataclass(frozen=True)
+class Mixing:
+    """The `moves` of each chain at each level, and whether some change its `data`."""
+
+    moves: int = MOVES
+    data: bool = True
+
+
+USUAL_MIXING = Mixing()
+
+
+@dataclass(frozen=True)
 class Level:
     """Chains stay at or below `distance`, and move each input by about exp(log_steps)."""
 
@@ -38,22 +49,31 @@ class Chains:
     exact: every state's distance is worked out, so that the levels are nested and the estimate is unbiased.
     """
 
-    def __init__(self, trials: Trials, start: Sample, key: Key, criterion: Criterion, exact: bool = False) -> None:
-        stratum, chains = trials.stratum, len(start) // MOVES
+    def __init__(
+        self,
+        trials: Trials,
+        start: Sample,
+        key: Key,
+        criterion: Criterion,
+        exact: bool = False,
+        mixing: Mixing = USUAL_MIXING,
+    ) -> None:
+        stratum, moves, chains = trials.stratum, mixing.moves, len(start) // mixing.moves
+        self._mixing = mixing
         self._trials, self._chains, self._criterion, self._exact = trials, chains, criterion, exact
         self._random = numpy_generator((*key, "choices"))
         self._picks = stratum.picks
         self._noise = Normals((*key, "moves"), chains)
         self._bounds = np.array([0, *(one.place.stop for one in stratum.normals)])
-        self.normals = np.empty((MOVES, stratum.dimensions, chains))
-        self.bits = np.empty((MOVES, stratum.data_bits, chains), np.uint8)
-        self.states = np.empty((MOVES, chains), np.int64)
-        self.distances = np.empty((MOVES, chains))
-        self.errors = np.empty((MOVES, chains), np.int64)
-        self.kinds = np.empty((MOVES, 2, chains), np.int64)
+        self.normals = np.empty((moves, stratum.dimensions, chains))
+        self.bits = np.empty((moves, stratum.data_bits, chains), np.uint8)
+        self.states = np.empty((moves, chains), np.int64)
+        self.distances = np.empty((moves, chains))
+        self.errors = np.empty((moves, chains), np.int64)
+        self.kinds = np.empty((moves, 2, chains), np.int64)
         self.weights = np.ones(chains)
         self.log_steps = np.zeros(len(stratum.normals))
-        for move in range(MOVES):
+        for move in range(moves):
             sample = start[move * chains : (move + 1) * chains]
             self.normals[move], self.bits[move], self.states[move] = sample.normals, sample.bits, sample.states
             self._judge(move, MOST_GROWTH)
@@ -71,21 +91,20 @@ class Chains:
     def regrow(self, passing: Array, level: Level) -> None:
         """Grow new chains from the states that pass a level, and find better step sizes for the next."""
         seeds, self.weights = self.resample(passing, self._chains)
-        labels = self.kinds_at(seeds)
+        labels, moves = self.kinds_at(seeds), self._mixing.moves
         current, distances, errors = self.gather(seeds), self.distances.ravel()[seeds], self.errors.ravel()[seeds]
-        jitter = self._random.uniform(-1, 1, (MOVES, len(level.log_steps), self._chains)) * math.sqrt(3)
+        jitter = self._random.uniform(-1, 1, (moves, len(level.log_steps), self._chains)) * math.sqrt(3)
         steps = np.exp(np.minimum(level.log_steps[:, None] + _spread(level.log_steps) * jitter, 0))
-        short = self._random.random((MOVES, 1, self._chains)) < _SHORT_MOVES
+        short = self._random.random((moves, 1, self._chains)) < _SHORT_MOVES
         steps = np.where(short, np.minimum(steps, _SHORT_STEP), steps)
-        accepted = np.empty((MOVES, self._chains), bool)
-        with_data = (
-            self._random.random((MOVES, self._chains)) < _DATA_MOVES[len(current.bits) > _FEW_BITS or bool(self._picks)]
-        )
+        accepted = np.empty((moves, self._chains), bool)
+        data_share = _DATA_MOVES[len(current.bits) > _FEW_BITS or bool(self._picks)] * self._mixing.data
+        with_data = self._random.random((moves, self._chains)) < data_share
         # A place or a row changes a trial at a stroke, as data do, and would seem to want ever shorter steps.
         picks = slice(self._picks.start, self._picks.stop)
         sizes = np.exp(self._random.uniform(math.log(0.03), 0, steps[:, picks].shape))
         steps[:, picks] = sizes * with_data[:, None] * (self._random.random(sizes.shape) < 0.6)
-        for move in range(MOVES):
+        for move in range(moves):
             _mix(current.normals, self._bounds, steps[move], self._noise.fill(self.normals[move]))
             self._change_data(move, current, np.flatnonzero(with_data[move]))
             self._judge(move, level.distance)

@@ -11,7 +11,7 @@ import numpy as np
 
 from tailwave.engine.common.deadline import OutOfTime
 from tailwave.engine.common.kernel import Array
-from tailwave.engine.estimation.exploring.chains import MOVES, Chains, Level
+from tailwave.engine.estimation.exploring.chains import MOVES, USUAL_MIXING, Chains, Level, Mixing
 from tailwave.engine.estimation.exploring.criteria import FAILED, ByMargin, Criterion
 from tailwave.engine.estimation.problem.sample import Sample
 from tailwave.engine.estimation.problem.trials import Trials
@@ -91,9 +91,12 @@ def simulate_subsets(
     levels: list[Level] | float = CAREFUL,
     criterion: Criterion = BY_MARGIN,
     floor: float = FLOOR,
+    mixing: Mixing = USUAL_MIXING,
 ) -> SubsetRun:
     """Go by given levels, which is unbiased, or else choose them so that a given share passes."""
-    population = Chains(trials, trials.draw(MOVES * chains, key), key, criterion, exact=isinstance(levels, list))
+    population = Chains(
+        trials, trials.draw(mixing.moves * chains, key), key, criterion, isinstance(levels, list), mixing
+    )
     passed: list[Level] = []
     reached, log_variance, stalls = 1.0, 0.0, 0
     while not isinstance(levels, list) or len(passed) < len(levels):

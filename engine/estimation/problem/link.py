@@ -12,6 +12,7 @@ from tailwave.engine.common.errors import TailwaveError, brief, suggest
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.contract.block import Counter
 from tailwave.engine.contract.decoder import Decoder
+from tailwave.engine.contract.soft_decoder import SoftDecoder
 from tailwave.engine.diagram.graph import End, Graph
 from tailwave.engine.planning.netlist import Node, upstream
 from tailwave.engine.planning.plan import EPOCH, Plan, Stream, make_plan, symbol_frame
@@ -88,8 +89,21 @@ class Link:
 
     @cached_property
     def decoder(self) -> Node | None:
-        """The last one, if there is any."""
-        return next((node for node in reversed(self.plan.nodes.values()) if isinstance(node.block, Decoder)), None)
+        """The last one of a block code, if there is any."""
+        return next((node for node in self._decoders if not getattr(node.block, "streams", False)), None)
+
+    @cached_property
+    def soft_decoder(self) -> Node | None:
+        """The last decoder of all, if it takes soft values."""
+        return next((node for node in self._decoders[:1] if isinstance(node.block, SoftDecoder)), None)
+
+    @property
+    def _decoders(self) -> list[Node]:
+        return [node for node in reversed(self.plan.nodes.values()) if isinstance(node.block, Decoder | SoftDecoder)]
+
+    def feeds_counter(self, node: Node) -> bool:
+        """Whether its output is counted as it comes."""
+        return self.counter.sources["received"].block == node.name and not self.counter.late["received"]
 
     @cached_property
     def words(self) -> int:

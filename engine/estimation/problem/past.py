@@ -124,6 +124,19 @@ def warm_up(stratum: Stratum, trials: int, key: Key) -> Pool | None:
     return pool if stratum.jumps_in_past else _revisited(stratum.window, pool.snapshot, lanes, trials, key)
 
 
+def settled_lanes(window: Window, lanes: int, chunk: int, key: Key) -> Scheduler:
+    """Lanes in the steady state. Where that takes long to reach, a few of them reach it and are visited again."""
+    link, feed = window.link, RandomFeed((*key, "settling"))
+    first = min(lanes, 2 * LANES) if window.past else lanes
+    scheduler = link.scheduler(first, chunk_frames(link.plan, first) if first < lanes else chunk)
+    scheduler.reset(feed)
+    scheduler.skip(window.settle, feed)
+    if first < lanes:
+        pool, scheduler = _revisited(window, scheduler.snapshot(), first, lanes, key), link.scheduler(lanes, chunk)
+        scheduler.restore(pool.snapshot, np.arange(lanes) % pool.size)
+    return scheduler
+
+
 def _revisited(window: Window, settled: Snapshot, lanes: int, trials: int, key: Key) -> Pool:
     """Run settled lanes on, and note their states now and then."""
     size = sum(value.nbytes for value in settled.values())

@@ -11,6 +11,7 @@ import numpy as np
 
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.estimation.problem.features import MOST_STATES, Linearization, as_vector
+from tailwave.engine.estimation.problem.holds import without_holds
 from tailwave.engine.estimation.problem.hops import hop_windows
 from tailwave.engine.estimation.problem.jumps import Band, Jump, Tail, bands_of, find_tails, place_bands
 from tailwave.engine.estimation.problem.pilot import hush
@@ -42,7 +43,7 @@ class Partition:
 
 def stratify(window: Window) -> Partition:
     """Hop by hop, where the link comes apart."""
-    hops = [stratify_whole(one) for one in hop_windows(window)]
+    hops = [stratify_whole(without_holds(one)) for one in hop_windows(window)]
     obstacle = next((hop.obstacle for hop in hops if hop.obstacle), None)
     strata = [] if obstacle else [stratum for hop in hops for stratum in hop.strata]
     return Partition(strata, [doubt for hop in hops for doubt in hop.doubts], obstacle)

@@ -181,13 +181,13 @@ class Stratum:
             if jump.band.key == key:
                 jump.impose(z, start, own)
 
-    def epochs(self, moment: Moment, lanes: int, random: np.random.Generator | None) -> dict[str, Array]:
-        """Where the periodic blocks start, for the window to end at that moment. Idle ones are `random`, or at 0."""
+    def epochs(self, moment: Moment, lanes: int, random: np.random.Generator, alike: bool = False) -> dict[str, Array]:
+        """Where the periodic blocks start, for the window to end at that moment. Idle ones start anywhere."""
         starts: dict[str, Array] = {}
         for cycle in self.cycles:
             frames = moment.frames.get(cycle)
             if frames is None:
-                frames = random_frames(cycle, lanes, random) if random else np.zeros(lanes, np.int64)
+                frames = np.resize(random_frames(cycle, 1 if alike else lanes, random), lanes)
             starts |= epochs(cycle, frames - (self.window.past + self.window.frames - 1))
         return starts
 

@@ -100,7 +100,7 @@ class Trials:
         self.tile = min(self.tile, max(32, 2**24 // window.work // 32 * 32))
         self.shots = [one for one in stratum.normals if one.law]
         self._fresh, self._backdrop = fresh, _Backdrop(backdrop, fresh)
-        self._random = numpy_generator((*backdrop, "epochs")) if fresh else None
+        self._key, self._random = backdrop, numpy_generator((*backdrop, "epochs"))
         self._schedulers: dict[tuple[int, bool], Scheduler] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -155,7 +155,8 @@ class Trials:
         feed: Feed = _Replay(stratum, sample, moment, self._backdrop, complete=stratum.parts > 1 or edit is not None)
         feed = EditedFeed(feed, edit) if edit else feed
         if not self.past:
-            scheduler.reset(feed, stratum.epochs(moment, lanes, self._random))
+            random = self._random if self._fresh else numpy_generator((*self._key, "epochs"))
+            scheduler.reset(feed, stratum.epochs(moment, lanes, random, alike=not self._fresh))
         for run in scheduler.runs.values():
             run.frozen = self.frozen
         for one in self.shots:

@@ -102,6 +102,11 @@ def find_window(link: Link) -> Window:
     return window
 
 
+def declared_lead(link: Link) -> int:
+    """Frames before the deciding one that matter, by what the blocks declare."""
+    return _lead(link.plan, full_reach(list(link.plan.nodes.values()), link.counter))
+
+
 def _lead(plan: Plan, spans: dict[str, Span]) -> int:
     """Frames before the deciding one that matter."""
     return max(0, *(math.ceil(-first / plan.nodes[name].firings) for name, (first, _) in spans.items()))

@@ -9,7 +9,7 @@ from tailwave.engine.estimation.sampling.tally import Tally, interval
 
 LEAST_REPEATS = 16
 #: The fewest independent runs, for the methods that make one a batch.
-_REPEATS = {"splitting": LEAST_REPEATS, "renewal": 10}
+_REPEATS = {"splitting": LEAST_REPEATS, "cloning": LEAST_REPEATS, "renewal": 10}
 #: Runs of renewal are biased by half their relative variance. Past this, that is more than their standard error.
 _NOISIEST, _NOISY = 2.0, "its runs scatter so much that their mean is too high"
 #: Independent errors below which a count is not trusted.

@@ -12,8 +12,8 @@ _KEPT = 200
 _Z = 1.959963984540054
 #: Skewed clusters make a low mean come with a low scatter, which widens the true interval by up to 1.1 times their
 #: `_lumpiness` (Hall, The Bootstrap and Edgeworth Expansion, 1992, 2.6). A run stops when its scatter is low, and
-#: has by then seen less of the tail than there is.
-_SKEW_ALLOWANCE = 3.0
+#: has by then seen less of the tail than there is; the rest of the factor is measured.
+_SKEW_ALLOWANCE = 5.0
 
 
 @dataclass
@@ -46,6 +46,14 @@ class Tally:
     def __post_init__(self) -> None:
         if isinstance(self.words, dict):  # as a store keeps it
             self.words = Tally(**self.words)
+
+    @classmethod
+    def of_run(cls, trials: int, raw_errors: int, ber: float, fer: float | None = None) -> "Tally":
+        """Of a batch that is one cluster, and gives the rates themselves."""
+        tally = cls(trials=trials, raw_errors=raw_errors)
+        tally.add_clusters(np.array([ber]), 1.0)
+        tally.words = None if fer is None else cls.of_run(trials, raw_errors, fer)
+        return tally
 
     def add_clusters(self, errors: Array, bits: Array | float) -> None:
         bits = np.broadcast_to(bits, errors.shape).astype(float)

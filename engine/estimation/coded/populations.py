@@ -1,0 +1,45 @@
+"""Whether cloning can see all that ruins a word, and the θ and the lanes that it needs."""
+
+import math
+
+import numpy as np
+
+from tailwave.engine.estimation.coded.cloning import Cloning, tilt_for
+from tailwave.engine.estimation.coded.cut import Cut, NotApplicable
+from tailwave.engine.estimation.coded.formula import coding_of
+from tailwave.engine.estimation.problem.hazards import rare_hazard
+from tailwave.engine.estimation.result import Coding
+from tailwave.engine.running.generator import Key
+
+_PILOT_LANES, _LANES, _MOST_LANES = 512, 4096, 2**16
+_MOST_PILOTS = 6
+#: Errors that a population should meet for each wrong symbol that a word needs.
+_ERRORS_A_STEP = 12
+#: Samples on all wires that a population may cost.
+_MOST_WORK = 2**31
+
+
+def plan_cloning(cut: Cut, key: Key) -> tuple[Cloning, Coding, float, int]:
+    """Returns the method, what the decoder sees, a rough BER, and the trials spent."""
+    enough, layout, work = cut.word.corrects + 1, cut.layouts[0], cut.word_frames * cut.channel.link.plan.work
+    most = max(_PILOT_LANES, min(_MOST_LANES, _MOST_WORK // work // 64 * 64))
+    if doubt := next(iter(cut.channel.doubts), None) or rare_hazard(cut.channel, _PILOT_LANES * cut.word_frames):
+        raise NotApplicable(doubt)
+    pilot, spent = Cloning(cut, 0.0, _PILOT_LANES), 0
+    while (population := pilot.live(layout, (*key, pilot.lanes))).wrong.sum() < _ERRORS_A_STEP * enough:
+        if pilot.lanes >= most:
+            raise NotApplicable("Its errors are also too rare to be counted word by word.")
+        pilot.lanes, spent = min(4 * pilot.lanes, most), spent + pilot.least
+    raw, chances = population.raw / pilot.lanes / (cut.word.symbols * cut.word.symbol_bits), np.zeros(enough + 1)
+    seen = np.zeros(enough + 1)
+    for attempt in range(_MOST_PILOTS):
+        wrong, spent = np.minimum(population.wrong, enough), spent + pilot.least
+        lanes = np.bincount(wrong, minlength=enough + 1)
+        chances = np.where(lanes > seen, np.bincount(wrong, population.chances, enough + 1), chances)
+        seen, pilot.tilt = np.maximum(seen, lanes), tilt_for(population, enough)
+        if lanes[-1] > 0.1 * pilot.lanes:
+            break
+        population = pilot.live(layout, (*key, "tilt", attempt))
+    coding = coding_of(cut.word, raw, chances)
+    rough = chances[-1] * enough / cut.word.symbols / math.sqrt(cut.word.symbol_bits)
+    return Cloning(cut, pilot.tilt, min(most, max(_LANES, 4 * pilot.lanes))), coding, float(rough), spent
