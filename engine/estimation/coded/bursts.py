@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tailwave.engine.common.kernel import Array
+from tailwave.engine.common.kernel import Array, kernel
 from tailwave.engine.contract.block import bits_to_symbols
 from tailwave.engine.estimation.logs import systematic
 from tailwave.engine.estimation.problem.link import Link
@@ -22,7 +22,7 @@ from tailwave.engine.running.scheduler import Scheduler, Snapshot
 #: Bits in a frame of the channel.
 MOST_BITS = 24
 #: Lanes that follow the bursts once most have ended: one for so many trials, within these limits.
-_TRIALS_A_LANE, _LANES = 16, (512, 8192)
+_TRIALS_A_LANE, _LANES = 3, (512, 16384)
 _MOST_KINDS = 600
 
 
@@ -89,8 +89,8 @@ class BurstSampler:
                     going.clone(scheduler, tree, random, evenly=frame > 1)
                     cloning = False
             scheduler.advance(1, feed)
-            going.scheduler, patterns = scheduler, bits_to_symbols(scheduler.output(link.errors), tree.width)[0]
-            (wrong,) = np.nonzero(patterns * going.rates)
+            going.scheduler, patterns = scheduler, bits_to_symbols(scheduler.output(link.last_errors), tree.width)[0]
+            (wrong,) = np.nonzero((patterns | scheduler.output(link.errors).any(axis=0)) * going.rates)
             going.nodes[wrong] = tree.grow(going.nodes[wrong], frame, patterns[wrong])
             (ended,) = np.nonzero((frame - tree.frames[going.nodes] >= gap) & (going.rates > 0))
             tree.end(going.nodes[ended], going.rates[ended])
@@ -135,7 +135,7 @@ class _Tree:
     def grow(self, nodes: Array, frame: int, patterns: Array) -> Array:
         keys, new = np.unique((nodes + 1) << self.width | patterns, return_inverse=True)
         parents, size = (keys >> self.width) - 1, len(self.parents)
-        self.counts = np.append(self.counts, self.counts[parents] + 1 if frame else np.ones(len(keys), np.int64))
+        self.counts = np.append(self.counts, (self.counts[parents] if frame else 0) + (keys & (2**self.width - 1) > 0))
         self.parents, self.frames = np.append(self.parents, parents), np.append(self.frames, np.full(len(keys), frame))
         self.patterns = np.append(self.patterns, keys & (2**self.width - 1))
         grown: Array = size + new
@@ -148,7 +148,7 @@ class _Tree:
         """Not too many bursts, and their rates. Those of each length keep their sum."""
         ended, their_rates = map(np.concatenate, zip(*self._ended, strict=True))
         rates: Array = np.bincount(ended, their_rates, len(self.parents))
-        (nodes,) = np.nonzero(rates)
+        (nodes,) = np.nonzero(rates * self.counts)
         if len(nodes) > _MOST_KINDS:
             lengths = (25 * np.log(self.frames[nodes] + 25)).astype(int)  # single frames at first, then 4% apart
             kept = np.zeros(len(rates))
@@ -161,16 +161,25 @@ class _Tree:
                 chosen = systematic(odds, room, random)
                 np.add.at(kept, alike[chosen], rates[alike[chosen]] / odds[chosen] * odds.sum() / room)
             rates, (nodes,) = kept, np.nonzero(kept)
-        return [self._bits(node) for node in nodes.tolist()], rates[nodes]
+        bits, bounds = _spell(nodes, self.parents, self.frames, self.patterns, self.counts, self.width)
+        return np.split(bits, bounds[1:-1]) if len(nodes) else [], rates[nodes]
 
-    def _bits(self, node: int) -> Array:
-        path = []
+
+@kernel
+def _spell(
+    nodes: Array, parents: Array, frames: Array, patterns: Array, counts: Array, width: int
+) -> tuple[Array, Array]:
+    """The wrong bits of some bursts, one after another, and the bounds between them."""
+    bits, bounds, end = np.empty(counts[nodes].sum() * width, np.int64), np.zeros(len(nodes) + 1, np.int64), 0
+    for index, node in enumerate(nodes):
         while node >= 0:
-            path.append(node)
-            node = self.parents[node]
-        step, place = np.nonzero(self.patterns[path[::-1], None] >> np.arange(self.width)[::-1] & 1)
-        bits: Array = self.frames[path[::-1]][step] * self.width + place
-        return bits
+            for place in range(width):
+                if patterns[node] >> place & 1:
+                    bits[end], end = (frames[node] + 1) * width - 1 - place, end + 1
+            node = parents[node]
+        bits[bounds[index] : end] = bits[bounds[index] : end][::-1].copy()
+        bounds[index + 1] = end
+    return bits[:end], bounds
 
 
 def _first_errors(method: Importance, chance: float, size: int, key: Key) -> list[tuple[Array, Array, Snapshot]]:
@@ -179,7 +188,7 @@ def _first_errors(method: Importance, chance: float, size: int, key: Key) -> lis
 
     def keep(scheduler: Scheduler, outcome: Outcome) -> None:
         (failed,) = np.nonzero(outcome.errors)
-        wrong = scheduler.output(link.errors)[-link.counter.firings :, failed]
+        wrong = scheduler.output(link.last_errors)[-link.counter.firings :, failed]
         snapshot = scheduler.snapshot() if method.stratum.window.gap else {}
         patterns = bits_to_symbols(wrong, len(wrong))[0] if len(failed) else failed
         states.append((patterns, {name: value[..., failed] for name, value in snapshot.items()}))

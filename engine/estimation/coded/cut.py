@@ -71,7 +71,11 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """`code` is the link with a perfect channel, whose output is at `end`. A run of it lasts `frames`."""
+    """`code` is the link with a perfect channel, whose output is at `end`. A run of it lasts `frames`.
+
+    inner: the channel with a counter at its decisions too, if blocks on bits come after those. They can hide a burst
+           that still goes on, as a precoder does.
+    """
 
     word: Word
     channel: Window
@@ -79,6 +83,7 @@ class Cut:
     end: End
     frames: int
     layouts: tuple[Layout, ...] = ()
+    inner: Link | None = None
 
     @property
     def frame_bits(self) -> int:
@@ -122,18 +127,21 @@ def find_cut(window: Window) -> Cut:
     if any((timing.period or 0) < _LEAST_PERIOD for timing in periodic):
         raise NotApplicable("The message repeats, so the codewords do not look random.")
     hazards = {stream.node for stream in link.streams} | {slicer.node.name for slicer in window.slicers}
+    innermost = None
     for hop in closed_hops(window, _AGREEMENT):
         if hazards <= hop.blocks | link.senders and decoder.name not in hop.blocks:
+            innermost = innermost or hop
             channel, code = find_window(_channel_link(link, hop)), find_window(with_perfect(link, [hop]))
             rate, bits = code.link.plan.wire(end := End(hop.end.block, "y")).rate, channel.link.counter.firings
             cycle = math.lcm(rate, bits) // rate  # frames after which the words lie on the channel as before
             cut = Cut(decoder.block.word(), channel, code.link, end, code.settle + cycle + -(-bits // rate) + 1)
             if layouts := _layouts(cut, cycle):
-                return replace(cut, layouts=layouts)
+                nested = innermost.blocks < hop.blocks and innermost.start != hop.start
+                return replace(cut, layouts=layouts, inner=_channel_link(link, hop, innermost) if nested else None)
     raise NotApplicable(f"No two wires of bits before {decoder} have all the noise, and only that, between them.")
 
 
-def _channel_link(link: Link, hop: Hop) -> Link:
+def _channel_link(link: Link, hop: Hop, inner: Hop | None = None) -> Link:
     wire, source = link.plan.wire(hop.start), End(hop.start.block, "bits")
     bits = _CodeBits(interval=wire.interval, delay=wire.delay, code_rate=wire.code_rate)
     nodes = {source.block: Node(source.block, bits, bits.ports(), {})}
@@ -143,7 +151,11 @@ def _channel_link(link: Link, hop: Hop) -> Link:
             nodes[name] = Node(name, node.block, node.ports, sources)
     counter = link.counter
     nodes[counter.name] = Node(counter.name, counter.block, counter.ports, {"sent": source, "received": hop.end})
-    return Link(plan_of(nodes), nodes[counter.name])
+    if inner is None:
+        return Link(plan_of(nodes), nodes[counter.name])
+    name = f"{counter.name} of the decisions"
+    nodes[name] = Node(name, counter.block, counter.ports, {"sent": inner.start, "received": inner.end})
+    return Link(plan_of(nodes), nodes[name], nodes[counter.name])
 
 
 def _layouts(cut: Cut, cycle: int) -> tuple[Layout, ...]:

@@ -25,7 +25,7 @@ def behind_decoder(window: Window, batches: Batches, options: Options, record: R
     record.searching = 1.0
     cut = batches.perform(find_cut, window)
     try:
-        part = _by_renewal(replace(cut, channel=forgetful(cut)), batches, options, record)
+        part = _by_renewal(replace(cut, channel=batches.perform(forgetful, cut)), batches, options, record)
     except NotApplicable as why:
         try:
             method, record.coding, record.explored, spent = batches.perform(plan_cloning, cut, (options.seed, "pilot"))

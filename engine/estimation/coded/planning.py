@@ -14,7 +14,7 @@ from tailwave.engine.estimation.coded.formula import binomial, coding_of
 from tailwave.engine.estimation.coded.renewal import Renewal, word_model, wrong_symbols
 from tailwave.engine.estimation.logs import effective_count
 from tailwave.engine.estimation.problem.stratum import Stratum
-from tailwave.engine.estimation.problem.window import Window
+from tailwave.engine.estimation.problem.window import Window, find_window
 from tailwave.engine.estimation.result import Coding
 from tailwave.engine.estimation.sampling.importance import Importance
 from tailwave.engine.running.generator import Key
@@ -36,6 +36,10 @@ def forgetful(cut: Cut) -> Window:
         slow = next(iter(lasting or [node for node in nodes if node.stateful]), "a loop")
         raise NotApplicable(f"The channel remembers through {slow}, so its bursts are not independent.")
     gap = max(window.gap, window.recall * window.link.symbols)
+    if cut.inner and gap and cut.inner.counter.firings == cut.frame_bits:
+        inner = find_window(cut.inner)
+        shorter = max(inner.gap, max(inner.recall, window.recall, 1) * window.link.symbols)
+        window, gap = (inner, shorter) if shorter < gap and not (inner.past or inner.doubts) else (window, gap)
     frames = window.settle + -(-gap // window.link.symbols) + 1
     return replace(window, frames=frames, gap=gap, spans=None) if gap else window
 

@@ -15,7 +15,7 @@ from tailwave.engine.estimation.sampling.tally import Tally
 from tailwave.engine.running.generator import Key, numpy_generator
 
 #: Words of a batch that are drawn, and that go through the decoder.
-_DRAWN, _DECODED = 4096, 128
+_DRAWN, _DECODED = 8192, 64
 
 
 class Sampler(Protocol):

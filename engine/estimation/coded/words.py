@@ -84,10 +84,15 @@ class WordModel:
     def errors(self, words: Words, chosen: Array) -> Array:
         """The wrong bits of some words: (bits of the layout, words)."""
         errors = np.zeros((len(self._symbols), len(chosen)), np.uint8)
-        for lane, word in enumerate(chosen):
-            for kind, start in zip(words.kinds[word, : words.counts[word]], words.starts[word], strict=False):
-                bits = self._bits[self._bounds[kind] : self._bounds[kind + 1]] + start * self._frame_bits
-                errors[bits[(bits >= 0) & (bits < len(errors))], lane] = 1
+        _mark(
+            self._bits,
+            self._bounds,
+            self._frame_bits,
+            words.kinds[chosen],
+            words.starts[chosen],
+            words.counts[chosen],
+            errors,
+        )
         errors[self._symbols < 0] = 0
         return errors
 
@@ -185,3 +190,13 @@ def _wrong_symbols(
                     seen[symbol] = word
                     wrong[word] += 1
     return wrong
+
+
+@kernel
+def _mark(bits: Array, bounds: Array, frame_bits: int, kinds: Array, starts: Array, counts: Array, out: Array) -> None:
+    for word in range(len(counts)):
+        for burst in range(counts[word]):
+            kind, origin = kinds[word, burst], starts[word, burst] * frame_bits
+            for bit in bits[bounds[kind] : bounds[kind + 1]]:
+                if 0 <= origin + bit < len(out):
+                    out[origin + bit, word] = 1

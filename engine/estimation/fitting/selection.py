@@ -17,6 +17,7 @@ from tailwave.engine.estimation.exploring.subset import (
     most_chains,
     simulate_subsets,
 )
+from tailwave.engine.estimation.fitting.brink import BrinkTilt
 from tailwave.engine.estimation.fitting.cross_entropy import TrainingSet, learn_setting
 from tailwave.engine.estimation.fitting.joint_tilt import JointTilt
 from tailwave.engine.estimation.fitting.local_tilt import LocalTilt
@@ -28,8 +29,8 @@ from tailwave.engine.estimation.problem.trials import Trials
 from tailwave.engine.estimation.sampling.tally import Tally, trials_for
 from tailwave.engine.running.generator import Key
 
-#: Misfits below which a source counts as linear, and as worth trying to tilt.
-_LINEAR, _NEARLY_LINEAR = 0.03, 0.35
+#: Misfits below which a source counts as exactly linear, as linear, and as worth trying to tilt.
+_EXACT, _LINEAR, _NEARLY_LINEAR = 1e-4, 0.03, 0.35
 _MOST_DIRECTIONS, _MOST_CURVED, _MOST_LOCAL_RIVALS = 16, 4, 256
 _PILOT_PARTS = 24
 #: Runs of the window, and their samples on all wires, that are not worth saving by a better proposal.
@@ -139,6 +140,8 @@ def _tilts(training: TrainingSet, responses: list[Response]) -> Iterator[Push | 
         tried.add(len(tilted))
         if several and JointTilt.suits(tilted, stratum.site):
             yield JointTilt(tilted, stratum.site)
+        elif not several and all(one.misfit < _EXACT and not one.input.law for one in tilted):
+            yield BrinkTilt(tilted)
         else:
             yield Tilt([_apart(one, len(stratum.site.positions)) for one in tilted] if several else tilted)
     yield from local

@@ -125,14 +125,14 @@ class Tilt:
         """Choose each trial's rival. Shifts the sample's normals, and returns the shot noises' tilts."""
         by_cell = {source: np.zeros((source.slopes.shape[1], len(sample))) for source in self._shots}
         for rival, own, tilt in aim.choose(random):
-            _add_leads(self._slopes, self._gaussian_rows, rival, own, tilt, sample.normals)
+            self._shift(sample, rival, own, tilt)
             for source, tilts in by_cell.items():
                 _add_leads(source.slopes, np.arange(len(tilts)), rival, own, tilt, tilts)
         return {source.place: tilts[source.of_sample] for source, tilts in by_cell.items()}
 
     def log_ratio(self, aim: Saddlepoints, sample: Sample, outcome: Outcome) -> Array:
         """The log of the mixture's density over the true one."""
-        scores = self._slopes @ sample.normals[self._gaussian_rows]
+        scores = self._gaussian_scores(sample)
         for source in self._shots:
             scores += source.slopes @ source.merge(outcome.values[source.place])
         intensities = [source.merge(outcome.intensities[source.place]) for source in self._shots]
@@ -141,6 +141,13 @@ class Tilt:
             gaussian = aim.tilts**2 * aim.variance / 2
             aim = replace(aim, cumulants=sum((term.cumulant(aim.tilts)[0] for term in terms), gaussian))
         return aim.log_ratio(scores)
+
+    def _shift(self, sample: Sample, rival: Array, own: Array, tilt: Array) -> None:
+        _add_leads(self._slopes, self._gaussian_rows, rival, own, tilt, sample.normals)
+
+    def _gaussian_scores(self, sample: Sample) -> Array:
+        scores: Array = self._slopes @ sample.normals[self._gaussian_rows]
+        return scores
 
     def _aim(self, trials: Trials, sample: Sample) -> Saddlepoints:
         """Find the tilts from a run with the tilted sources silent, so that they cannot depend on those."""

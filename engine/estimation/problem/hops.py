@@ -70,7 +70,7 @@ def closed_hops(window: Window, agreement: float) -> Iterator[Hop]:
     The shortest come first.
     """
     plan, slicers = window.link.plan, {slicer.node.name for slicer in window.slicers}
-    scheduler = window.pilot.run(_frames(window), np.arange(8))
+    scheduler = window.pilot.run(_frames(window), np.arange(min(8, window.pilot.distinct)))
     firsts = [
         End(node.name, next(iter(node.outputs))) for node in plan.nodes.values() if node is not window.link.counter
     ]

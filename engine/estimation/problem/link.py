@@ -21,10 +21,11 @@ from tailwave.engine.running.scheduler import Scheduler
 
 @dataclass(eq=False)
 class Link:
-    """A counter, and all that feeds it."""
+    """A counter, and all that feeds it. The plan may go on to a `later` counter, which is then run too."""
 
     plan: Plan
     counter: Node
+    later: Node | None = None
 
     @classmethod
     def of(cls, graph: Graph, counter: str | None) -> "Link":
@@ -41,6 +42,10 @@ class Link:
     @cached_property
     def errors(self) -> End:
         return End(self.counter.name, next(iter(self.counter.outputs)))
+
+    @cached_property
+    def last_errors(self) -> End:
+        return End(self.later.name, next(iter(self.later.outputs))) if self.later else self.errors
 
     @cached_property
     def streams(self) -> list[Stream]:
@@ -139,7 +144,12 @@ class Link:
 
     def scheduler(self, lanes: int, frames: int, watch: Iterable[End] = (), **options: Any) -> Scheduler:
         return Scheduler(
-            self.plan, lanes, frames, steady=self.only_frame is None, watch=[self.errors, *watch], **options
+            self.plan,
+            lanes,
+            frames,
+            steady=self.only_frame is None,
+            watch=[self.errors, self.last_errors, *watch],
+            **options,
         )
 
     def wrong_bits(self, scheduler: Scheduler, parts: int = 1) -> Array:

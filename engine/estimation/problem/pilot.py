@@ -56,26 +56,31 @@ class EditedFeed:
 
 @dataclass
 class Pilot:
-    """The states of `LANES` independent lanes, `age` frames after their reset."""
+    """The states of `LANES` lanes, `age` frames after their reset. Where frames are huge, only a few are `distinct`."""
 
     link: Link
     snapshot: Snapshot
     age: int = 0
 
+    @property
+    def distinct(self) -> int:
+        return int(np.clip(2 * _TILE_SAMPLES // self.link.plan.work, 4, LANES))
+
     @classmethod
     def at_reset(cls, link: Link) -> "Pilot":
-        scheduler = link.scheduler(LANES, 1)
+        scheduler = link.scheduler(cls(link, {}).distinct, 1)
         scheduler.reset(RandomFeed(("pilot",)))
-        return cls(link, scheduler.snapshot())
+        return cls(link, _filled(scheduler))
 
     def aged(self, age: int) -> "Pilot":
         """The same lanes, run on until they are at least so old."""
         if age <= self.age:
             return self
-        scheduler = self.link.scheduler(LANES, min(age - self.age, chunk_frames(self.link.plan, LANES)))
-        scheduler.restore(self.snapshot, np.arange(LANES))
+        lanes = self.distinct
+        scheduler = self.link.scheduler(lanes, min(age - self.age, chunk_frames(self.link.plan, lanes)))
+        scheduler.restore(self.snapshot, np.arange(lanes))
         scheduler.skip(age - self.age, RandomFeed(("pilot", self.age)))
-        return Pilot(self.link, scheduler.snapshot(), age)
+        return Pilot(self.link, _filled(scheduler), age)
 
     def run(
         self,
@@ -87,7 +92,7 @@ class Pilot:
         as_far_as: Node | None = None,
     ) -> Scheduler:
         """Run one chunk in which each lane copies one of the `originals`, or has its own state in `snapshot`."""
-        originals = np.arange(LANES) if originals is None else originals
+        originals = np.arange(self.distinct) if originals is None else originals
         if as_far_as:
             watch = [End(as_far_as.name, port) for port in as_far_as.outputs]
             scheduler = Scheduler(self.link.plan.feeding([as_far_as.name]), len(originals), frames, watch=watch)
@@ -107,3 +112,8 @@ class Pilot:
     def room(self, frames: int) -> int:
         """Lanes that one experiment may have."""
         return max(LANES, _TILE_SAMPLES // (frames * self.link.plan.work + self.link.plan.held))
+
+
+def _filled(scheduler: Scheduler) -> Snapshot:
+    lanes = np.arange(LANES) % scheduler.lanes
+    return {key: np.take(value, lanes, axis=-1) for key, value in scheduler.snapshot().items()}

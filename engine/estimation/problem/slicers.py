@@ -21,7 +21,7 @@ from tailwave.engine.running.scheduler import Scheduler
 
 #: A flat spot has, for this share of its samples, less than this share of its mean slope.
 _FLAT, _GENTLE = 0.1, 0.3
-_RAMP = 4096
+_RAMP, _SEEN = 4096, 4096
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,8 @@ def find_slicers(pilot: Pilot) -> tuple[list[Slicer], dict[str, Bridge]]:
         step = None
         if not isinstance(node.block, Decision) and _is_curve(node):
             scheduler = scheduler or pilot.run(frames := pilot.link.frames(4))
-            x = np.array(scheduler.input(node, next(iter(node.inputs)), range(frames * node.firings)))
+            x = scheduler.input(node, next(iter(node.inputs)), range(frames * node.firings))
+            x = x[np.random.default_rng(0).integers(len(x), size=_SEEN)] if len(x) > _SEEN else x.copy()
             if _is_flat(node, x) and not (step := _step(node, x)) and gives == kinds[0]:
                 bridges[node.name] = _bridge(node, x)
         if isinstance(node.block, Decision) or step or (gives == "bit" and {"real", "complex"} & set(kinds)):

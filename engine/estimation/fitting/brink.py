@@ -1,0 +1,45 @@
+"""Gaussian noise drawn given that a rival wins, where the scores are exactly linear in it.
+
+A shift to the brink wastes half its trials, and weights the rest unevenly. Most trials therefore take the rival's lead
+from beyond the brink, and their weights are nearly equal (Owen, Maximov and Chertkov, Electron. J. Stat. 13(1), 2019).
+The law there is the Rayleigh tail, u·exp(−u²/2), which is close to the normal one and simple to draw. The other trials
+are shifted as usual, in case errors begin before the brink.
+"""
+
+import math
+
+import numpy as np
+
+from tailwave.engine.common.kernel import Array
+from tailwave.engine.estimation.fitting.tilt import DEFENSIVE, Saddlepoints, Tilt
+from tailwave.engine.estimation.problem.sample import Outcome, Sample
+
+#: Of the tilted trials, those that are only shifted.
+_SHIFTED = 0.12
+#: In standard deviations: how far before the brink the tail is cut, so that rounding leaves no error outside it; and
+#: the least depth at which that pays.
+_EARLY, _DEEP = 0.01, 1.0
+
+
+class BrinkTilt(Tilt):
+    """For a site that one wrong decision makes fail."""
+
+    def apply(self, aim: Saddlepoints, sample: Sample, random: np.random.Generator) -> dict[int, Array]:
+        ((rival, own, tilt),), lanes = aim.choose(random), np.arange(len(sample))
+        scores, deviation = self._gaussian_scores(sample), np.sqrt(aim.variance[rival, lanes])
+        depth = tilt * deviation - _EARLY
+        (cut,) = np.nonzero((depth > _DEEP) & (random.random(len(lanes)) >= _SHIFTED))
+        lead = (scores[rival, lanes] - scores[own, lanes])[cut] / deviation[cut]
+        tilt[cut] = (np.sqrt(depth[cut] ** 2 + 2 * random.exponential(size=len(cut))) - lead) / deviation[cut]
+        self._shift(sample, rival, own, tilt)
+        return {}
+
+    def log_ratio(self, aim: Saddlepoints, sample: Sample, outcome: Outcome) -> Array:
+        scores, deviations = self._gaussian_scores(sample), np.sqrt(aim.variance)
+        leads, depths = scores - scores[aim.own, np.arange(len(sample))], aim.tilts * deviations - _EARLY
+        shares, reached = aim.log_chances - aim.log_total, leads / deviations.clip(min=1e-300)
+        shifted = np.exp(np.minimum(shares + aim.tilts * leads - aim.cumulants, 600))
+        tails = math.sqrt(2 * math.pi) * reached * (reached >= depths) * np.exp(np.minimum(shares + depths**2 / 2, 600))
+        mixture = np.where(depths > _DEEP, _SHIFTED * shifted + (1 - _SHIFTED) * tails, shifted).sum(axis=0)
+        ratio: Array = np.log(DEFENSIVE + (1 - DEFENSIVE) * mixture)
+        return ratio
