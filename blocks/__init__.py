@@ -1,6 +1,6 @@
 """The block library. Importing it registers every block."""
 
-from tailwave.blocks import biased_apd, biased_noise, channels, codes, demappers, equalizers, nonlinear
+from tailwave.blocks import biased_apd, biased_noise, channels, codes, demappers, equalizers, nonlinear, trellis
 from tailwave.blocks.arithmetic import Add, Gain, Multiply
 from tailwave.blocks.biased_apd import *  # noqa: F403
 from tailwave.blocks.biased_noise import *  # noqa: F403
@@ -23,6 +23,7 @@ from tailwave.blocks.optical.wmc import Wmc
 from tailwave.blocks.pam import FixedDfe, PamModulator, PamSlicer
 from tailwave.blocks.sampling import Delay, Downsample, SlotIntegrator, Upsample
 from tailwave.blocks.sources import BitSource, PatternSource, PrbsSource, WaveformSource
+from tailwave.blocks.trellis import *  # noqa: F403
 from tailwave.blocks.weights import WeightProduct, WeightWindow
 
 __all__ = [
@@ -74,3 +75,4 @@ __all__ += codes.__all__
 __all__ += demappers.__all__
 __all__ += equalizers.__all__
 __all__ += nonlinear.__all__
+__all__ += trellis.__all__

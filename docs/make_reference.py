@@ -22,6 +22,8 @@ FIELDS = {
     "Modulation": ["modulation", "channels.fsk"],
     "PAM": ["pam"],
     "Codes and interleavers": ["codes"],
+    "Soft demappers": ["demappers"],
+    "Convolutional codes and sequence detection": ["trellis"],
     "Arithmetic and sampling": ["arithmetic", "sampling"],
     "Filters": ["fir", "iir"],
     "Noise": ["noise"],

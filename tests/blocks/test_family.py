@@ -55,7 +55,7 @@ def test_every_block_has_an_example():
 @pytest.mark.parametrize("block", EXAMPLES, ids=lambda block: block.type_name)
 def test_the_chunk_changes_no_bit(block):
     is_open = any(port.kind in ("number", "any") for port in block.ports().inputs.values())
-    real_only = getattr(block, "kind", None) == "real"
+    real_only = getattr(block, "kind", None) == "real" or isinstance(block, tw.SoftDecoder)
     for kind in ("real", "complex") if is_open and not real_only else ("real",):
         graph = bench(block, kind)
         whole = outputs(graph, 4200, chunk=4096)
