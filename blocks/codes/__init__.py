@@ -7,6 +7,7 @@ from tailwave.blocks.codes.interleavers import (
     ConvolutionalDeinterleaver,
     ConvolutionalInterleaver,
 )
+from tailwave.blocks.codes.ldpc import LdpcDecoder, LdpcEncoder
 from tailwave.blocks.codes.precoding import DifferentialDecoder, DifferentialEncoder, InversePrecoder, Precoder
 from tailwave.blocks.codes.reed_solomon import ReedSolomonDecoder, ReedSolomonEncoder
 from tailwave.blocks.codes.repetition import RepetitionDecoder, RepetitionEncoder
@@ -23,6 +24,8 @@ __all__ = [
     "HammingDecoder",
     "HammingEncoder",
     "InversePrecoder",
+    "LdpcDecoder",
+    "LdpcEncoder",
     "Precoder",
     "ReedSolomonDecoder",
     "ReedSolomonEncoder",

@@ -39,6 +39,9 @@ class DataFile(FileParameter):
     def samples(self) -> Array:
         return self.recording.values
 
+    def as_read(self) -> list[Any]:
+        return [self.recording.values, self.recording.interval]
+
     def _load(self, limit: int) -> None:
         """Read it now, unless it declares more samples than its block can take."""
         if "recording" not in vars(self):

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from tailwave.engine.common.digest import Digester
 from tailwave.engine.common.errors import TailwaveError
 from tailwave.engine.contract.block import Block
-from tailwave.engine.contract.parameters import Parameters
+from tailwave.engine.contract.parameters import FileParameter, Parameters
 from tailwave.engine.diagram.graph import Graph
 
 #: Packages whose upgrade leaves a user's block the same block.
@@ -93,11 +93,9 @@ class _Behaviour(Digester):
                 name in defaults and isinstance(value, str | int | float | tuple | None) and value == defaults[name]
             )
         }
-        if hasattr(ours, "recording") and (
-            recording := getattr(model, "recording", None)
-        ):  # a data file, as it was read
+        if isinstance(model, FileParameter):
             values = {name: value for name, value in values.items() if not isinstance(value, Path)}
-            return [type(model), values, recording.values, recording.interval]
+            return [type(model), values, *model.as_read()]
         return [type(model), values, None if _is_ours(type(model)) else (model.__pydantic_private__, model.model_extra)]
 
 

@@ -97,6 +97,10 @@ class FileParameter(Parameters):
         """The same object for all parameters that share one copy."""
         raise NotImplementedError
 
+    def as_read(self) -> list[Any]:
+        """All that was taken from the file, by which a store tells whether it has changed."""
+        raise NotImplementedError
+
 
 def _parts(field: FieldInfo) -> Iterator[Any]:
     """Every piece of a field's annotation, through unions and `Annotated`."""

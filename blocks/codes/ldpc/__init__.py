@@ -1,0 +1,5 @@
+"""Low-density parity-check codes."""
+
+from tailwave.blocks.codes.ldpc.coders import LdpcDecoder, LdpcEncoder
+
+__all__ = ["LdpcDecoder", "LdpcEncoder"]

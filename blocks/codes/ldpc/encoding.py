@@ -1,0 +1,95 @@
+"""A systematic encoder for any parity-check matrix."""
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+
+from tailwave.blocks.codes.ldpc.matrix import ParityChecks
+from tailwave.engine.common.kernel import Array, kernel
+
+#: Bits that elimination may add, which is a few seconds' work, and the ones that it may leave.
+_MOST_ADDED, _MOST_TERMS = 2**37, 2**26
+#: The cost of adding two rows, however short they are, in bits.
+_OVERHEAD = 4000
+_TOO_DENSE = "the matrix fills in too far to be encoded. Reorder its columns so that it ends in a nearly triangular part"
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    """H in echelon form: each row's last bit is a parity bit, and the sum of the row's earlier ones.
+
+    message: the other columns. They are the first k if any encoder can have it so.
+    """
+
+    n: int
+    starts: Array
+    bits: Array
+    message: Array
+
+    @property
+    def k(self) -> int:
+        return len(self.message)
+
+    def encode(self, messages: Array, columns: Array) -> Array:
+        """Some columns of the codewords of `messages`. Both are bits of (time, lanes)."""
+        lanes = messages.shape[1]
+        # 64 lanes share each addition.
+        packed = np.zeros((len(messages), -(-lanes // 64) * 8), np.uint8)
+        packed[:, : -(-lanes // 8)] = np.packbits(messages, axis=1)
+        words = np.empty((len(messages) // self.k * len(columns), packed.shape[1]), np.uint8)
+        _substitute(self.n, self.starts, self.bits, self.message, columns, packed.view("u8"), words.view("u8"))
+        return np.unpackbits(words, axis=1, count=lanes)
+
+
+@lru_cache(maxsize=8)
+def encoding(matrix: ParityChecks) -> Encoding:
+    """Gaussian elimination from the last column. Rows that already end in a column of their own stay sparse."""
+
+    @cache
+    def as_number(check: int) -> int:
+        return sum(1 << bit for bit in matrix.row(check).tolist())
+
+    untouched: dict[int, int] = {}
+    reduced: dict[int, int] = {}
+    added = terms = 0
+    for check in np.flatnonzero(np.diff(matrix.starts)).tolist():
+        last = int(matrix.row(check)[-1])
+        if last not in untouched and last not in reduced:
+            untouched[last] = check
+            continue
+        row = as_number(check)
+        while last in untouched or last in reduced:
+            row ^= reduced.get(last) or as_number(untouched[last])
+            added += last + _OVERHEAD
+            last = row.bit_length() - 1
+        if row:
+            reduced[last] = row
+            terms += row.bit_count()
+        if added > _MOST_ADDED or terms > _MOST_TERMS:
+            raise ValueError(_TOO_DENSE)
+    parity = sorted(untouched | reduced)
+    rows = [_ones(reduced[last]) if last in reduced else matrix.row(untouched[last]) for last in parity]
+    starts, message = np.cumsum([0, *map(len, rows)]), np.setdiff1d(np.arange(matrix.n), parity)
+    return Encoding(matrix.n, starts.astype(np.uint32), np.concatenate(rows), message.astype(np.uint32))
+
+
+def _ones(number: int) -> Array:
+    octets = np.frombuffer(number.to_bytes(number.bit_length() // 8 + 1, "little"), np.uint8)
+    return np.flatnonzero(np.unpackbits(octets, bitorder="little")).astype(np.uint32)
+
+
+@kernel
+def _substitute(n: int, starts: Array, bits: Array, message: Array, columns: Array, messages: Array, out: Array) -> None:
+    word = np.empty(n, np.uint64)
+    for firing in range(len(messages) // len(message)):
+        for pack in range(messages.shape[1]):
+            for place in range(len(message)):
+                word[message[place]] = messages[firing * len(message) + place, pack]
+            for row in range(len(starts) - 1):
+                terms, total = bits[starts[row] : starts[row + 1]], np.uint64(0)
+                for term in range(len(terms) - 1):
+                    total ^= word[terms[term]]
+                word[terms[-1]] = total
+            for place in range(len(columns)):
+                out[firing * len(columns) + place, pack] = word[columns[place]]
