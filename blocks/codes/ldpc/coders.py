@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from tailwave.blocks.codes.ldpc.encoding import Encoding, encoding
 from tailwave.blocks.codes.ldpc.matrix import ParityChecks
 from tailwave.blocks.codes.ldpc.parameter import LdpcCode, as_matrix
-from tailwave.blocks.codes.ldpc.propagation import decode
+from tailwave.blocks.codes.ldpc.propagation import Propagator
 from tailwave.blocks.codes.ldpc.rules import LARGEST, LARGEST_SUM_PRODUCT, Settings
 from tailwave.blocks.codes.ldpc.trapping import find_rivals, name_set
-from tailwave.engine.common.kernel import Array, kernel
+from tailwave.engine.common.kernel import Array
 from tailwave.engine.contract.block import Block, Run
 from tailwave.engine.contract.parameters import Parameters
 from tailwave.engine.contract.signals import Port, Ports, Wire, Wires
@@ -100,8 +99,10 @@ class LdpcDecoder(Propagation, _Ldpc, SoftDecoder):
         return replace(output, code_rate=min(1.0, output.code_rate * inputs["soft"].rate / output.rate))
 
     def step(self, run: Run, soft: Array) -> Array:
-        decoded = decode(self._matrix, self._settings, self._words(soft), self._encoding.message)
-        return _by_lane(decoded.bits, soft.shape[1])
+        if "propagator" not in run.cache:
+            run.cache["propagator"] = Propagator(self._matrix, self._settings, self._encoding.message)
+        bits: Array = run.cache["propagator"].decisions(soft)
+        return bits
 
     def margin(self, soft: Array, message: Array) -> Array:
         """The iterations to spare when the message bits came right for good.
@@ -109,46 +110,16 @@ class LdpcDecoder(Propagation, _Ldpc, SoftDecoder):
         The fraction is where their least signed posterior crossed zero, on a line between two iterations. If it
         never was below zero, its asinh at the start is added to `iterations`. If it ends below, the margin is its asinh.
         """
-        truth = _by_word(message, self._encoding.k, np.uint8)
-        decoded = decode(self._matrix, self._settings, self._words(soft), self._encoding.message, truth)
-        return decoded.margins.reshape(-1, soft.shape[1])
+        return Propagator(self._matrix, self._settings, self._encoding.message).margins(soft, message)
 
     def rivals(self) -> Sequence[Rival]:
         return find_rivals(self._matrix, self._settings)
 
     def misled(self, soft: Array, message: Array) -> Array:
         """The bits that are wrong at the iteration with the fewest unsatisfied checks."""
-        decoded = decode(self._matrix, self._settings, self._words(soft), self._matrix.sent, nearest=True)
-        wrong: Array = _by_lane(decoded.bits, soft.shape[1]) != self.codeword(message)
+        decided = Propagator(self._matrix, self._settings, self._matrix.sent).decisions(soft, nearest=True)
+        wrong: Array = decided != self.codeword(message)
         return wrong
 
     def name_failure(self, inputs: Sequence[int]) -> str:
         return name_set(self._matrix, self._matrix.sent[list(inputs)])
-
-    def _words(self, soft: Array) -> Array:
-        return _by_word(soft, len(self._matrix.sent), np.float32)
-
-
-def _by_word(signal: Array, length: int, dtype: Any) -> Array:
-    """(time, lanes) to (words, length), with a firing's lanes side by side."""
-    firings = signal.reshape(-1, length, signal.shape[1])
-    words = np.empty((len(firings), signal.shape[1], length), dtype)
-    _transpose(firings, words)
-    return words.reshape(-1, length)
-
-
-def _by_lane(words: Array, lanes: int) -> Array:
-    signal = np.empty((len(words) // lanes, words.shape[1], lanes), words.dtype)
-    _transpose(words.reshape(-1, lanes, words.shape[1]), signal)
-    return signal.reshape(-1, lanes)
-
-
-@kernel
-def _transpose(stack: Array, out: Array) -> None:
-    """In strips, since rows whose length is a power of two would evict each other from the cache."""
-    for page in range(len(stack)):
-        for first in range(0, stack.shape[1], 8):
-            strip, turned = stack[page, first : first + 8], out[page, :, first : first + 8]
-            for column in range(strip.shape[1]):
-                for row in range(len(strip)):
-                    turned[column, row] = strip[row, column]

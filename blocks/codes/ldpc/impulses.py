@@ -73,7 +73,8 @@ def _grow(
                         if is_odd[check]:
                             for edge in range(starts[check], starts[check + 1]):
                                 bit = bits[edge]
-                                if (cost := costs[bit] + boldness * own[bit]) < least and not is_in[bit]:
+                                cost = costs[bit] + boldness * own[bit]
+                                if cost < least and not is_in[bit]:
                                     best, least = bit, cost
                 # A codeword is complete. What is added to it only ranks low.
                 members[size] = best if best >= 0 else np.argmin(is_in)

@@ -1,4 +1,4 @@
-"""Decodes many words, each in a lane of a vector. A word that ends hands its lane to the next."""
+"""Decodes many words, each in a slot of a vector. A word that ends hands its slot to the next."""
 
 import math
 from typing import NamedTuple
@@ -8,20 +8,14 @@ import numpy as np
 from tailwave.blocks.codes.ldpc.matrix import ParityChecks
 from tailwave.blocks.codes.ldpc.rules import LARGEST, SCRATCH_ROWS, Settings, min_sum, sum_product
 from tailwave.blocks.codes.ldpc.vectors import WIDTH, greater, if_negative, lesser, load, spread, store
-from tailwave.engine.common.kernel import Array, kernel
+from tailwave.engine.common.kernel import Array, inlined, kernel
 from tailwave.engine.running.scheduler import aligned_zeros
 
 _TINY = 1e-30
+_STRETCH = 32
 
 
-class Decoded(NamedTuple):
-    """bits: the decisions, as (words, watched). margins: one a word, if the truth was given."""
-
-    bits: Array
-    margins: Array
-
-
-class _Lanes(NamedTuple):
+class _Slots(NamedTuple):
     """The words under way: float32 arrays with a column for each."""
 
     channel: Array
@@ -30,36 +24,44 @@ class _Lanes(NamedTuple):
     messages: Array
     scratch: Array
     begun: Array
-    #: ±1, for the watched bits as they were sent.
+    #: The watched bits as they were sent.
     truth: Array
-    #: The posteriors of the watched bits, at the iteration that had the `fewest` unsatisfied checks.
+    #: Their posteriors, at the last iteration that had the `fewest` unsatisfied checks.
     nearest: Array
     fewest: Array
     unsatisfied: Array
-    #: The least of the watched posteriors times their truth; and below it, a sign bit if any is wrong.
+    #: The least of the watched posteriors, each signed by its truth; and below it, a sign bit if any is wrong.
     least: Array
 
 
-def decode(
-    matrix: ParityChecks,
-    settings: Settings,
-    soft: Array,
-    watched: Array,
-    truth: Array | None = None,
-    nearest: bool = False,
-) -> Decoded:
-    """Decode `soft`, float32 of (words, bits sent), and report on the `watched` columns of the matrix.
+class Propagator:
+    """A decoder with its working memory, which reports on the `watched` columns. Signals are (time, lanes)."""
 
-    truth:   the watched bits as they were sent, as (words, watched).
-    nearest: decide at the last iteration with the fewest unsatisfied checks, and not at the end.
-    """
-    n, scratch = matrix.n, SCRATCH_ROWS * matrix.longest_check
-    rows = (n, n, n, len(matrix.bits), scratch, 1, len(watched), len(watched), 1, 1, 2)
-    lanes = _Lanes(*(aligned_zeros(count, WIDTH, np.float32) for count in rows))
-    decoded = Decoded(np.empty((len(soft), len(watched)), np.uint8), np.empty(len(soft)))
-    truth = np.empty((0, 0), np.uint8) if truth is None else truth
-    _decode(matrix.starts, matrix.bits, matrix.sent, watched, settings, soft, truth, nearest, lanes, *decoded)
-    return decoded
+    def __init__(self, matrix: ParityChecks, settings: Settings, watched: Array) -> None:
+        self._matrix, self._settings, self._watched = matrix, settings, watched
+        n, scratch = matrix.n, SCRATCH_ROWS * matrix.longest_check
+        rows = (n, n, n, len(matrix.bits), scratch, 1, len(watched), len(watched), 1, 1, 2)
+        self._slots = _Slots(*(aligned_zeros(count, WIDTH, np.float32) for count in rows))
+
+    def decisions(self, soft: Array, nearest: bool = False) -> Array:
+        """At the end, or at the `nearest` that the decoder came to satisfying its checks."""
+        decisions = np.empty((len(soft) // len(self._matrix.sent), len(self._watched), soft.shape[1]), np.uint8)
+        self._run(soft, decisions, np.empty(0), nearest)
+        return decisions.reshape(-1, soft.shape[1])
+
+    def margins(self, soft: Array, truth: Array) -> Array:
+        """As `LdpcDecoder.margin` describes them, given the watched bits that were sent."""
+        margins = np.empty((len(soft) // len(self._matrix.sent), soft.shape[1]))
+        bits = np.array(truth, np.uint8, order="C").reshape(len(margins), len(self._watched), soft.shape[1])
+        self._run(soft, bits, margins.reshape(-1), False)
+        return margins
+
+    def _run(self, soft: Array, watched_bits: Array, margins: Array, nearest: bool) -> None:
+        matrix = self._matrix
+        words = np.ascontiguousarray(soft, float).reshape(len(watched_bits), len(matrix.sent), soft.shape[1])
+        words.flags.writeable = False  # as on a wire, so that one compilation serves all callers
+        graph = matrix.starts, matrix.bits, matrix.sent, self._watched
+        _decode(*graph, self._settings, self._slots, words, watched_bits, margins, nearest)
 
 
 @kernel
@@ -69,72 +71,98 @@ def _decode(
     sent: Array,
     watched: Array,
     settings: Settings,
+    slots: _Slots,
     soft: Array,
-    truth: Array,
-    nearest: bool,
-    lanes: _Lanes,
-    decisions: Array,
+    watched_bits: Array,
     margins: Array,
+    nearest: bool,
 ) -> None:
+    """Writes `watched_bits`; or, if there is room for `margins`, reads them as the truth. Words count along lanes."""
+    count, measuring = soft.shape[0] * soft.shape[2], len(margins) > 0
     words, rounds, before = np.full(WIDTH, -1), np.zeros(WIDTH, np.int64), np.zeros(WIDTH)
-    posteriors = lanes.posteriors
-    updated = posteriors if settings.layered else lanes.updated
-    waiting = finished = 0
-    while finished < len(soft):
-        for lane in range(WIDTH):
-            if words[lane] < 0 and waiting < len(soft):
-                words[lane], rounds[lane] = waiting, 0
-                lanes.begun[0, lane], lanes.fewest[0, lane] = 0, LARGEST
-                _admit(soft[waiting], sent, lanes.channel, lane)
-                if len(truth):
-                    for place in range(len(watched)):
-                        lanes.truth[place, lane] = 1 - 2 * np.float32(truth[waiting, place])
-                waiting += 1
-        _restart(lanes.begun, lanes.channel, posteriors, updated, settings.layered)
-        if len(truth):
-            _find_least(posteriors, watched, lanes.truth, lanes.least)
-            for lane in range(WIDTH):
-                before[lane] = lanes.least[0, lane]
-                if words[lane] >= 0 and not rounds[lane]:
-                    margins[words[lane]] = settings.iterations + math.asinh(before[lane])
+    posteriors, begun = slots.posteriors, slots.begun
+    updated = posteriors if settings.layered else slots.updated
+    places, moving = np.arange(len(watched)).astype(np.uint32), np.empty(WIDTH, np.int64)
+    admitted = ended = 0
+    while ended < count:
+        arrivals = 0
+        for slot in range(WIDTH):
+            begun[0, slot] = words[slot] >= 0
+            if words[slot] < 0 and admitted < count:
+                words[slot], rounds[slot], slots.fewest[0, slot], moving[arrivals] = admitted, 0, LARGEST, slot
+                admitted, arrivals = admitted + 1, arrivals + 1
+        _copy_in(soft, words, moving[:arrivals], slots.channel, sent)
+        if arrivals or not settings.layered:
+            _restart(begun, slots.channel, posteriors, updated, settings.layered)
+        if measuring and arrivals:
+            _copy_in(watched_bits, words, moving[:arrivals], slots.truth, places)
+            _find_least(posteriors, watched, slots.truth, slots.least)
+            for slot in moving[:arrivals]:
+                before[slot] = slots.least[0, slot]
+                margins[words[slot]] = settings.iterations + math.asinh(before[slot])
+
         if settings.min_sum:
-            min_sum(starts, bits, settings, posteriors, updated, lanes.messages, lanes.begun, lanes.scratch)
+            min_sum(starts, bits, settings, posteriors, updated, slots.messages, begun, slots.scratch)
         else:
-            sum_product(starts, bits, settings, posteriors, updated, lanes.messages, lanes.begun, lanes.scratch)
+            sum_product(starts, bits, settings, posteriors, updated, slots.messages, begun, slots.scratch)
         posteriors, updated = updated, posteriors
-        _count_unsatisfied(starts, bits, posteriors, lanes.unsatisfied)
+        _count_unsatisfied(starts, bits, posteriors, slots.unsatisfied)
         if nearest:
-            _keep_nearest(posteriors, watched, lanes.unsatisfied, lanes.fewest, lanes.nearest)
-        if len(truth):
-            _find_least(posteriors, watched, lanes.truth, lanes.least)
-        for lane in range(WIDTH):
-            word = words[lane]
-            if word < 0:
+            _keep_nearest(posteriors, watched, slots.unsatisfied, slots.fewest, slots.nearest)
+        if measuring:
+            _find_least(posteriors, watched, slots.truth, slots.least)
+
+        departures = 0
+        for slot in range(WIDTH):
+            if words[slot] < 0:
                 continue
-            rounds[lane] += 1
-            lanes.begun[0, lane] = 1
-            if len(truth):
-                least, spare = lanes.least[0, lane], settings.iterations - rounds[lane]
-                if np.signbit(lanes.least[1, lane]):
-                    margins[word] = min(math.asinh(least), -_TINY)
-                elif before[lane] <= 0:
-                    margins[word] = spare + least / (least - before[lane] + _TINY)
-            if rounds[lane] == settings.iterations or (settings.early_stop and not lanes.unsatisfied[0, lane]):
-                if nearest:
-                    for place in range(len(watched)):
-                        decisions[word, place] = lanes.nearest[place, lane] < 0
-                else:
-                    for place in range(len(watched)):
-                        decisions[word, place] = posteriors[watched[place], lane] < 0
-                words[lane], lanes.begun[0, lane] = -1, 0
-                finished += 1
+            rounds[slot] += 1
+            spare = settings.iterations - rounds[slot]
+            if measuring:
+                least = slots.least[0, slot]
+                if np.signbit(slots.least[1, slot]):
+                    margins[words[slot]] = min(math.asinh(least), -_TINY)
+                elif before[slot] <= 0:
+                    margins[words[slot]] = spare + abs(least) / (least - before[slot] + _TINY)
+                before[slot] = least
+            if not spare or (settings.early_stop and not slots.unsatisfied[0, slot]):
+                moving[departures] = slot
+                departures += 1
+        if not measuring:
+            decided, rows = (slots.nearest, places) if nearest else (posteriors, watched)
+            _copy_out(decided, rows, words, moving[:departures], watched_bits)
+        for slot in moving[:departures]:
+            words[slot] = -1
+        ended += departures
+
+
+@inlined
+def _origin(signal: Array, word: int) -> np.uint64:
+    """Where a word begins in a flattened signal of (firings, bits, lanes)."""
+    return np.uint64(word // signal.shape[2] * signal.shape[1] * signal.shape[2] + word % signal.shape[2])
 
 
 @kernel
-def _admit(soft: Array, sent: Array, channel: Array, lane: int) -> None:
-    column = channel[:, lane]
-    for place in range(len(sent)):
-        column[sent[place]] = soft[place]
+def _copy_in(signal: Array, words: Array, slots: Array, vectors: Array, rows: Array) -> None:
+    """In short stretches, so that words of neighbouring lanes find each other's cache lines."""
+    flat, lanes = signal.ravel(), np.uint64(signal.shape[2])
+    for first in range(0, len(rows), _STRETCH):
+        for slot in slots:
+            source, column = _origin(signal, words[slot]) + np.uint64(first) * lanes, np.uint64(slot)
+            for row in rows[first : first + _STRETCH]:
+                vectors[row, column] = flat[source]
+                source += lanes
+
+
+@kernel
+def _copy_out(posteriors: Array, rows: Array, words: Array, slots: Array, decisions: Array) -> None:
+    flat, lanes = decisions.ravel(), np.uint64(decisions.shape[2])
+    for first in range(0, len(rows), _STRETCH):
+        for slot in slots:
+            target, column = _origin(decisions, words[slot]) + np.uint64(first) * lanes, np.uint64(slot)
+            for row in rows[first : first + _STRETCH]:
+                flat[target] = posteriors[row, column] < 0
+                target += lanes
 
 
 @kernel
@@ -172,7 +200,7 @@ def _keep_nearest(posteriors: Array, watched: Array, unsatisfied: Array, fewest:
 def _find_least(posteriors: Array, watched: Array, truth: Array, found: Array) -> None:
     least, signs = spread(math.inf), spread(0)
     for place in range(len(watched)):
-        signed = load(posteriors, watched[place]) * load(truth, place)
+        signed = load(posteriors, watched[place]) * (1 - 2 * load(truth, place))
         least, signs = lesser(least, signed), signs | signed
     store(found, 0, least)
     store(found, 1, signs)

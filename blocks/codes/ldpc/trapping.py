@@ -13,7 +13,7 @@ import numpy as np
 from tailwave.blocks.codes.ldpc.encoding import encoding
 from tailwave.blocks.codes.ldpc.impulses import impulses
 from tailwave.blocks.codes.ldpc.matrix import ParityChecks
-from tailwave.blocks.codes.ldpc.propagation import decode
+from tailwave.blocks.codes.ldpc.propagation import Propagator
 from tailwave.blocks.codes.ldpc.rules import Settings
 from tailwave.blocks.codes.ldpc.symmetry import orbit, orbit_leaders, symmetries
 from tailwave.engine.common.deadline import check_time
@@ -87,26 +87,23 @@ def _one_an_orbit(sets: Iterable[Bits], generators: tuple[Array, ...], seen: set
 def _push(matrix: ParityChecks, settings: Settings, sets: list[Bits]) -> dict[Bits, tuple[float, Bits]]:
     """For each set, its reach, and the bits on which the decoder sticks just past that, if they are few."""
     level = 4 * _EBN0 * encoding(matrix).k / len(matrix.sent)
-    columns, found = np.arange(matrix.n, dtype=np.uint32), {}
-    step = max(16, _BATCH_BITS // matrix.n)
-    for first in range(0, len(sets), step):
-        batch = sets[first : first + step]
-        struck = np.zeros((len(batch), matrix.n), bool)
-        for row, bits in zip(struck, batch, strict=True):
-            row[list(bits)] = True
-        struck = np.ascontiguousarray(struck[:, matrix.sent])
+    propagator = Propagator(matrix, settings, np.arange(matrix.n, dtype=np.uint32))
 
-        def wrong_bits(reach: Array, nearest: bool = False, struck: Array = struck) -> Array:
-            check_time()
-            soft = np.where(struck, (level * (1 - reach[:, None])).astype(np.float32), np.float32(level))
-            return decode(matrix, settings, soft, columns, nearest=nearest).bits
+    def wrong_bits(struck: Array, reaches: Array, nearest: bool = False) -> Array:
+        check_time()
+        return propagator.decisions(np.where(struck, level * (1 - reaches), level), nearest)
 
-        safe, fatal = np.ones(len(batch)), np.full(len(batch), _FARTHEST)
+    found, lanes = {}, max(16, _BATCH_BITS // matrix.n)
+    for batch in (sets[first : first + lanes] for first in range(0, len(sets), lanes)):
+        struck = np.zeros((matrix.n, len(batch)), bool)
+        for lane, bits in enumerate(batch):
+            struck[list(bits), lane] = True
+        struck, safe, fatal = struck[matrix.sent], np.ones(len(batch)), np.full(len(batch), _FARTHEST)
         for _ in range(_HALVINGS):
             middle = np.sqrt(safe * fatal)
-            fails = wrong_bits(middle).any(axis=1)
+            fails = wrong_bits(struck, middle).any(axis=0)
             safe, fatal = np.where(fails, safe, middle), np.where(fails, middle, fatal)
-        for bits, reach, trap in zip(batch, safe.tolist(), wrong_bits(fatal, nearest=True), strict=True):
+        for bits, reach, trap in zip(batch, safe.tolist(), wrong_bits(struck, fatal, nearest=True).T, strict=True):
             stuck = tuple(np.flatnonzero(trap).tolist())
             found[bits] = reach if stuck else np.inf, stuck if len(stuck) <= _LARGEST_SET else ()
     return found
