@@ -1,6 +1,6 @@
 """The block library. Importing it registers every block."""
 
-from tailwave.blocks import biased_apd, biased_noise, channels, codes, equalizers, nonlinear
+from tailwave.blocks import biased_apd, biased_noise, channels, codes, demappers, equalizers, nonlinear
 from tailwave.blocks.arithmetic import Add, Gain, Multiply
 from tailwave.blocks.biased_apd import *  # noqa: F403
 from tailwave.blocks.biased_noise import *  # noqa: F403
@@ -9,6 +9,7 @@ from tailwave.blocks.codes import *  # noqa: F403
 from tailwave.blocks.counters import BerCounter, WeightedBerCounter
 from tailwave.blocks.data.samples import DataFile
 from tailwave.blocks.decisions import Demodulator, PpmDecoder, ThresholdDetector
+from tailwave.blocks.demappers import *  # noqa: F403
 from tailwave.blocks.equalizers import *  # noqa: F403
 from tailwave.blocks.fir import FirFilter, RootRaisedCosine
 from tailwave.blocks.function import block
@@ -70,5 +71,6 @@ __all__ += biased_apd.__all__
 __all__ += biased_noise.__all__
 __all__ += channels.__all__
 __all__ += codes.__all__
+__all__ += demappers.__all__
 __all__ += equalizers.__all__
 __all__ += nonlinear.__all__

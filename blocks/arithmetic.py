@@ -18,8 +18,9 @@ class Gain(Block):
     unit: str | None = Field(default=None, max_length=20, description="of the output; by default the input's")
 
     def describe(self, output: Wire, inputs: Wires) -> Wire:
-        pulse = inputs["x"].pulse
+        pulse, noise = inputs["x"].pulse, inputs["x"].noise
         output = replace(output, pulse=pulse and replace(pulse, shape=pulse.shape * self.gain))
+        output = replace(output, noise=noise and noise * abs(self.gain) * abs(self.gain))
         output = output if self.unit is None else replace(output, unit=self.unit)
         return replace(output, kind="complex") if self.gain.imag else output
 

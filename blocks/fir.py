@@ -54,7 +54,8 @@ class _Fir(Block):
     def describe(self, output: Wire, inputs: Wires) -> Wire:
         taps, up, down, _ = self.fitted(inputs["x"])
         pulse = pulses.sampled(pulses.filtered(inputs["x"].pulse, taps, self._delay(inputs["x"]), up), down, 0)
-        return replace(output, pulse=pulse, kind="complex" if np.iscomplexobj(taps) else output.kind)
+        noise = pulses.filtered_noise(inputs["x"].noise, taps, up, down)
+        return replace(output, pulse=pulse, noise=noise, kind="complex" if np.iscomplexobj(taps) else output.kind)
 
     def step(self, run: Run, x: Array) -> Array:
         if "phase" not in run.cache:

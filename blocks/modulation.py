@@ -112,11 +112,15 @@ def constellation(modulation: str) -> Array:
     bits = BITS_PER_SYMBOL[modulation]
     if modulation == "8psk":
         return np.exp(2j * np.pi * _gray_places(8) / 8)
-    side = 2 ** max(1, bits // 2)
-    levels = 2.0 * _gray_places(side) - (side - 1)
+    levels = gray_levels(2 ** max(1, bits // 2))
     points: Array = levels if modulation == "bpsk" else (levels[:, None] + 1j * levels).ravel()
     points /= np.sqrt(np.mean(np.abs(points) ** 2))
     return points
+
+
+def gray_levels(count: int) -> Array:
+    """The levels ±1, ±3 … of one axis, indexed by their bits."""
+    return 2.0 * _gray_places(count) - (count - 1)
 
 
 def _gray_places(count: int) -> Array:

@@ -50,8 +50,9 @@ class GaussianNoise(Block):
     def describe(self, output: Wire, inputs: Wires) -> Wire:
         if inputs["x"].kind == "complex" and self.kind == "real":
             raise ValueError('its input is complex, but kind="real". Set kind="complex"')
-        self.deviation(inputs["x"])
-        return replace(output, pulse=inputs["x"].pulse)
+        x = inputs["x"]
+        added = self.deviation(x) ** 2
+        return replace(output, pulse=x.pulse, noise=None if x.noise is None else x.noise + added)
 
     def deviation(self, x: Wire) -> float:
         """The standard deviation of the noise's real part, and of its imaginary part if it has one."""

@@ -1,4 +1,4 @@
-"""How linear blocks change a symbol's pulse, from which Eb/N0 and the best sampling instant follow."""
+"""How linear blocks change a symbol's pulse and its noise, from which Eb/N0, LLRs and sampling instants follow."""
 
 from dataclasses import replace
 
@@ -7,6 +7,9 @@ import numpy as np
 from tailwave.engine.common import limits
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.contract.signals import Pulse
+
+#: The correlation between samples up to which noise counts as white. A cut-off matched filter leaves a little.
+_WHITE = 0.05
 
 
 def filtered(pulse: Pulse | None, taps: Array, delay: int, up: int = 1) -> Pulse | None:
@@ -22,6 +25,15 @@ def filtered(pulse: Pulse | None, taps: Array, delay: int, up: int = 1) -> Pulse
 
         shape = fftconvolve(spread, taps)
     return replace(pulse, shape=shape, samples=pulse.samples * up, origin=pulse.origin * up + delay)
+
+
+def filtered_noise(variance: float | None, taps: Array, up: int, down: int) -> float | None:
+    """The variance of white noise after a resampling filter; None unless it is still white."""
+    if not variance:
+        return variance
+    power = np.abs(np.fft.fft(taps, 2 * len(taps))) ** 2
+    energy, *echoes = np.abs(np.fft.ifft(power)[: len(taps) : down])
+    return variance * float(energy) if up == 1 and max(echoes, default=0) <= _WHITE * energy else None
 
 
 def sampled(pulse: Pulse | None, factor: int, offset: int) -> Pulse | None:

@@ -38,7 +38,7 @@ class Delay(Block):
         return Ports({"x": Port("any", late=self.samples)}, {"y": Port("any")})
 
     def describe(self, output: Wire, inputs: Wires) -> Wire:
-        return replace(output, pulse=inputs["x"].pulse)
+        return replace(output, pulse=inputs["x"].pulse, noise=inputs["x"].noise)
 
     def step(self, run: Run, x: Array) -> Array:
         return x
@@ -84,7 +84,7 @@ class Downsample(Block):
 
     def describe(self, output: Wire, inputs: Wires) -> Wire:
         x = inputs["x"]
-        return replace(output, pulse=pulses.sampled(x.pulse, self.factor, self._instant(x) - x.delay))
+        return replace(output, pulse=pulses.sampled(x.pulse, self.factor, self._instant(x) - x.delay), noise=x.noise)
 
     def step(self, run: Run, x: Array) -> Array:
         return x[self._instant(run.inputs["x"]) % self.factor :: self.factor]
@@ -116,7 +116,8 @@ class SlotIntegrator(Block):
 
     def describe(self, output: Wire, inputs: Wires) -> Wire:
         summed = pulses.filtered(inputs["x"].pulse, np.full(self.samples, self._scale), self.samples - 1)
-        return replace(output, pulse=pulses.sampled(summed, self.samples, self._offset(inputs["x"])))
+        noise = inputs["x"].noise and inputs["x"].noise * self.samples * self._scale**2
+        return replace(output, pulse=pulses.sampled(summed, self.samples, self._offset(inputs["x"])), noise=noise)
 
     def _offset(self, x: Wire) -> int:
         return max(-x.delay, pulses.fullest(x.pulse, self.samples)) if self.offset is None else self.offset

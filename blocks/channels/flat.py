@@ -25,7 +25,8 @@ class _Fading(Block):
 
     def describe(self, output: Wire, inputs: Wires) -> Wire:
         pulse = inputs["x"].pulse
-        return replace(output, pulse=pulse and replace(pulse, shape=pulse.shape * math.sqrt(self._power)))
+        faded = pulse and replace(pulse, shape=pulse.shape * math.sqrt(self._power), fading=pulse.fading * self._power)
+        return replace(output, pulse=faded, noise=0.0 if inputs["x"].noise == 0 else None)
 
     def step(self, run: Run, x: Array, **draws: Array) -> tuple[Array, ...]:
         gains = self._gains(run, **draws)

@@ -28,7 +28,7 @@ class _Interleaver(Block):
         return Ports({"x": port}, {"y": port})
 
     def describe(self, output: Wire, inputs: Wires) -> Wire:
-        pulse = inputs["x"].pulse
+        pulse, output = inputs["x"].pulse, replace(output, noise=inputs["x"].noise)
         if pulse and not pulse.origin and len(pulse.shape) <= pulse.samples and self.symbol_size % pulse.samples == 0:
             return replace(output, pulse=pulse)  # pulses that do not overlap are moved whole
         return output

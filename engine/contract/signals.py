@@ -112,6 +112,7 @@ class Pulse:
     origin:  the index in `shape` that the wire's delay points at.
     slots:   a symbol, each of which a receiver samples once.
     distorted_by: the first block that may have changed it in a way not followed. It then tells only the timing.
+    fading:  the mean power of the fading gains that `shape` includes.
     """
 
     shape: Array
@@ -120,6 +121,7 @@ class Pulse:
     origin: int = 0
     slots: int = 1
     distorted_by: str | None = None
+    fading: float = 1.0
 
     @property
     def energy(self) -> float:
@@ -137,6 +139,8 @@ class Wire:
     needs:    on a weight, the stretch of it that a frame's decisions depend on, in frames from that
               frame's start.
     code_rate: message bits for each bit that it carries. An encoder lowers it, and Eb/N0 allows for it.
+    noise:    the variance of the real part of the white Gaussian noise on it. It is None once any other kind
+              may be there, or a block that does not say what it does to it has had it.
     """
 
     kind: Kind
@@ -148,6 +152,7 @@ class Wire:
     pulse: Pulse | None = None
     needs: tuple[Fraction, Fraction] | None = None
     code_rate: float = 1.0
+    noise: float | None = 0.0
 
     @property
     def linear_pulse(self) -> Pulse | None:

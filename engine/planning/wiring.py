@@ -119,11 +119,14 @@ class Wiring:
         open_kinds = [wire.kind for name, wire in inputs.items() if node.ports.inputs[name].kind not in DTYPES]
         stretches = [wire.needs for wire in inputs.values() if wire.needs]
         stretches += [self._needs[node.name]] if node.name in self._needs else []
+        noisy = any(wire.noise != 0 for wire in inputs.values()) or any(d.kind != "bit" for d in node.draws.values())
         outputs = {}
         for name, port in node.ports.outputs.items():
             wire = self._blank(node, port)
             if port.kind not in DTYPES and open_kinds:
                 wire = replace(wire, kind="complex" if "complex" in open_kinds else open_kinds[0])
+            if noisy and wire.kind != "bit":
+                wire = replace(wire, noise=None)
             if wire.kind == "weight":
                 if stretches:
                     firsts, lasts = zip(*stretches, strict=True)
