@@ -9,9 +9,10 @@ from pathlib import Path
 from commands import commands
 from growth import cores, growth
 from harness import CORES, faults
+from ldpc import ldpc
 from races import links, plain, rare
 
-SECTIONS = {section.__name__: section for section in (plain, rare, links, growth, cores, commands)}
+SECTIONS = {section.__name__: section for section in (plain, ldpc, rare, links, growth, cores, commands)}
 
 
 def machine() -> str:

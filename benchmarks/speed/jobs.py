@@ -24,6 +24,21 @@ RARE_EBN0_DB, RARE_SAMPLES, RARE_PRECISION = 13.9337, 160, 0.1
 RARE_BER = float(ndtr(-np.sqrt(2 * 10 ** (RARE_EBN0_DB / 10))))
 
 
+def ethernet_checks() -> np.ndarray:
+    """A (2048, 1723) matrix built as that of IEEE 802.3an is, with 6 ones a column and 32 a row.
+
+    A row marks the symbols of one Reed-Solomon word a·x + b over GF(64), at 32 places x, for 6 slopes a and every b.
+    Djurdjevic, Xu, Abdel-Ghaffar and Lin, IEEE Commun. Lett. 7(7), 2003.
+    """
+    powers = [1]
+    while len(powers) < 63:
+        powers.append(powers[-1] << 1 ^ (0b1000011 if powers[-1] & 32 else 0))
+    matrix = np.zeros((6, 64, 32, 64), np.uint8)
+    for slope, intercept, place in itertools.product(range(6), range(64), range(32)):
+        matrix[slope, intercept, place, powers[slope + place] ^ intercept] = 1
+    return matrix.reshape(384, 2048)
+
+
 def lms_ber() -> float:
     """The error rate at Wiener's taps over every pattern of interference, with LMS's excess error as more noise.
 

@@ -46,7 +46,13 @@ def carrier_loop() -> tw.Graph:
     return link
 
 
-_DRAWN: dict[str, Callable[..., tw.Graph]] = {draw.__name__: draw for draw in (equalized, chain, carrier_loop)}
+def ethernet(**settings: Any) -> tw.Graph:
+    return tw.link("ldpc-awgn", code=jobs.ethernet_checks(), **settings)
+
+
+_DRAWN: dict[str, Callable[..., tw.Graph]] = {
+    draw.__name__: draw for draw in (equalized, chain, carrier_loop, ethernet)
+}
 
 
 def estimate(link: str, settings: dict[str, Any], workers: int = 1, **options: Any) -> Job:

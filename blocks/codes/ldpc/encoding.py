@@ -12,7 +12,8 @@ from tailwave.engine.common.kernel import Array, kernel
 _MOST_ADDED, _MOST_TERMS = 2**37, 2**26
 #: The cost of adding two rows, however short they are, in bits.
 _OVERHEAD = 4000
-_TOO_DENSE = "the matrix fills in too far to be encoded. Reorder its columns so that it ends in a nearly triangular part"
+_TOO_DENSE = "the matrix fills in too far to be encoded. Reorder its columns to end in a nearly triangular part"
+_LOW_BITS = np.uint64(0x0101010101010101)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +35,10 @@ class Encoding:
     def encode(self, messages: Array, columns: Array) -> Array:
         """Some columns of the codewords of `messages`. Both are bits of (time, lanes)."""
         lanes = messages.shape[1]
-        # 64 lanes share each addition.
-        packed = np.zeros((len(messages), -(-lanes // 64) * 8), np.uint8)
-        packed[:, : -(-lanes // 8)] = np.packbits(messages, axis=1)
-        words = np.empty((len(messages) // self.k * len(columns), packed.shape[1]), np.uint8)
-        _substitute(self.n, self.starts, self.bits, self.message, columns, packed.view("u8"), words.view("u8"))
-        return np.unpackbits(words, axis=1, count=lanes)
+        padded = np.array(np.pad(messages, ((0, 0), (0, -lanes % 8))) if lanes % 8 else messages, np.uint8, order="C")
+        words = np.empty((len(messages) // self.k * len(columns), padded.shape[1]), np.uint8)
+        _substitute(self.n, self.starts, self.bits, self.message, columns, padded.view("u8"), words.view("u8"))
+        return words[:, :lanes]
 
 
 @lru_cache(maxsize=8)
@@ -80,16 +79,23 @@ def _ones(number: int) -> Array:
 
 
 @kernel
-def _substitute(n: int, starts: Array, bits: Array, message: Array, columns: Array, messages: Array, out: Array) -> None:
+def _substitute(n: int, starts: Array, bits: Array, message: Array, columns: Array, given: Array, out: Array) -> None:
+    """A number of `given` or `out` is 8 lanes, a byte each. Eight of them are merged, so 64 lanes share each addition."""
     word = np.empty(n, np.uint64)
-    for firing in range(len(messages) // len(message)):
-        for pack in range(messages.shape[1]):
+    for firing in range(len(given) // len(message)):
+        for first in range(0, given.shape[1], 8):
+            count = min(8, given.shape[1] - first)
             for place in range(len(message)):
-                word[message[place]] = messages[firing * len(message) + place, pack]
+                total = np.uint64(0)
+                for shift in range(count):
+                    total |= given[firing * len(message) + place, first + shift] << np.uint64(shift)
+                word[message[place]] = total
             for row in range(len(starts) - 1):
                 terms, total = bits[starts[row] : starts[row + 1]], np.uint64(0)
                 for term in range(len(terms) - 1):
                     total ^= word[terms[term]]
                 word[terms[-1]] = total
             for place in range(len(columns)):
-                out[firing * len(columns) + place, pack] = word[columns[place]]
+                total = word[columns[place]]
+                for shift in range(count):
+                    out[firing * len(columns) + place, first + shift] = (total >> np.uint64(shift)) & _LOW_BITS

@@ -92,15 +92,9 @@ def _read_alist(lines: _Lines, n: int, m: int) -> ParityChecks:
 
 
 def _weights(lines: _Lines, kind: str, count: int, most: int) -> list[int]:
-    weights: list[int] = []
-    while len(weights) < count:  # some writers wrap these long lines
-        more = lines.take(f"the weights of its {kind}s")
-        if wrong := [weight for weight in more if not 0 <= weight <= most]:
-            raise ValueError(f"a {kind} cannot have {wrong[0]} ones in {most} places. Correct it, or the size")
-        if len(weights) + len(more) > count:
-            where = f"{len(weights)} before this line and {len(more)} on it" if weights else f"{len(more)}"
-            raise ValueError(f"{count} {kind}s need as many weights, not {where}. Correct them, or the size")
-        weights += more
+    weights = lines.take(f"the weights of the {kind}s", count)
+    if wrong := [weight for weight in weights if not 0 <= weight <= most]:
+        raise ValueError(f"a {kind} cannot have {wrong[0]} ones in {most} places. Correct it, or the size")
     check_size(count, most, sum(weights))
     return weights
 

@@ -11,32 +11,39 @@ from tailwave.engine.running.generator import numpy_generator
 
 _LARGEST = 16
 #: Bounds on the sets that are grown: their number, and their number times the bits that a bit shares checks with.
-_MOST_SETS, _MOST_WORK = 2**17, 2**24
-_BATCH = 2**12
+_MOST_SETS, _MOST_WORK = 2**17, 2**25
+_MOST_A_ROOT = _BATCH = 2**12
 
 
-def impulses(matrix: ParityChecks, roots: Array) -> list[Iterator[tuple[int, ...]]]:
-    """For each size, sets that were grown from the roots, those with the fewest unsatisfied checks first."""
-    columns, rng = matrix.by_columns, numpy_generator(("impulses",))
-    neighbours = np.sum(np.diff(matrix.starts).astype(float) ** 2) / matrix.n
-    # Every root has a turn, if there is time for that at all.
-    count = int(min(max(_MOST_WORK / neighbours, min(len(roots), 4 * _MOST_WORK / neighbours), 1), _MOST_SETS))
-    size = min(_LARGEST, matrix.n)
-    grown, unsatisfied = np.empty((count, size), np.int64), np.empty((count, size), np.int64)
-    grown[:, 0] = np.resize(rng.permutation(roots), count)
-    for first in range(0, count, _BATCH):
-        check_time()
-        batch, whims = slice(first, first + _BATCH), rng.random(2 * matrix.n + _BATCH)
-        _grow(matrix.starts, matrix.bits, columns.starts, columns.bits, whims, grown[batch], unsatisfied[batch])
+class Impulses:
+    """Sets of every small size, grown bit by bit from some roots."""
 
-    def best_first(size: int) -> Iterator[tuple[int, ...]]:
-        order = np.argsort(unsatisfied[:, size - 1], kind="stable")
-        sets = np.sort(grown[order, :size], axis=1)
-        labels = rng.integers(2**62, size=matrix.n)[sets].sum(axis=1)
-        for index in np.sort(np.unique(labels, return_index=True)[1]):
-            yield tuple(sets[index].tolist())
+    def __init__(self, matrix: ParityChecks, roots: Array) -> None:
+        columns, rng = matrix.by_columns, numpy_generator(("impulses",))
+        affordable = int(_MOST_WORK * matrix.n / np.sum(np.diff(matrix.starts).astype(float) ** 2)) + 1
+        # Every root has a turn, if there is time for that at all.
+        count = max(min(affordable, _MOST_SETS, _MOST_A_ROOT * len(roots)), min(len(roots), 2 * affordable))
+        self.sizes = range(1, min(_LARGEST, matrix.n) + 1)
+        self._grown, self._unsatisfied = np.empty((2, count, len(self.sizes)), np.int64)
+        self._grown[:, 0] = np.resize(rng.permutation(roots), count)
+        for batch in (slice(first, first + _BATCH) for first in range(0, count, _BATCH)):
+            check_time()
+            graph, whims = (matrix.starts, matrix.bits, columns.starts, columns.bits), rng.random(matrix.n + _BATCH)
+            _grow(*graph, whims, self._grown[batch], self._unsatisfied[batch])
+        # A sum of random labels tells sets apart, in whatever order they grew.
+        self._labels = np.cumsum(rng.integers(2**58, size=matrix.n)[self._grown], axis=1)
 
-    return [best_first(one) for one in range(1, size + 1)]
+    def best_first(self, size: int) -> Iterator[tuple[int, ...]]:
+        """Those with the fewest unsatisfied checks first."""
+        return self._distinct(np.argsort(self._unsatisfied[:, size - 1], kind="stable"), size)
+
+    def of_class(self, size: int, unsatisfied: int) -> Iterator[tuple[int, ...]]:
+        if size in self.sizes:
+            yield from self._distinct(np.flatnonzero(self._unsatisfied[:, size - 1] == unsatisfied), size)
+
+    def _distinct(self, indices: Array, size: int) -> Iterator[tuple[int, ...]]:
+        for index in indices[np.sort(np.unique(self._labels[indices, size - 1], return_index=True)[1])]:
+            yield tuple(sorted(self._grown[index, :size].tolist()))
 
 
 @kernel

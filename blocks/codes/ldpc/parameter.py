@@ -151,7 +151,9 @@ def _recognize(value: Any) -> Given:
             raise ValueError("its rows differ in length. Give a matrix of 0 and 1")
         value = np.array(value)
     if not (isinstance(value, np.ndarray) or hasattr(value, "tocoo")):
-        raise ValueError('give a code\'s name, a file, a matrix, or circulants like {"size": 3, "shifts": [[0, 1, -1]]}')
+        raise ValueError(
+            'give a code\'s name, a file, a matrix, or circulants like {"size": 3, "shifts": [[0, 1, -1]]}'
+        )
     matrix = ParityChecks.from_array(value)
     return Checks(n=matrix.n, checks=[matrix.row(check).tolist() for check in range(matrix.m)])
 

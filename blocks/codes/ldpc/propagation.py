@@ -7,7 +7,17 @@ import numpy as np
 
 from tailwave.blocks.codes.ldpc.matrix import ParityChecks
 from tailwave.blocks.codes.ldpc.rules import LARGEST, SCRATCH_ROWS, Settings, min_sum, sum_product
-from tailwave.blocks.codes.ldpc.vectors import WIDTH, greater, if_negative, lesser, load, spread, store
+from tailwave.blocks.codes.ldpc.vectors import (
+    WIDTH,
+    Vector,
+    greater,
+    if_negative,
+    lesser,
+    load,
+    sign_bits,
+    spread,
+    store,
+)
 from tailwave.engine.common.kernel import Array, inlined, kernel
 from tailwave.engine.running.scheduler import aligned_zeros
 
@@ -45,23 +55,24 @@ class Propagator:
 
     def decisions(self, soft: Array, nearest: bool = False) -> Array:
         """At the end, or at the `nearest` that the decoder came to satisfying its checks."""
-        decisions = np.empty((len(soft) // len(self._matrix.sent), len(self._watched), soft.shape[1]), np.uint8)
-        self._run(soft, decisions, np.empty(0), nearest)
-        return decisions.reshape(-1, soft.shape[1])
+        firings, lanes = len(soft) // len(self._matrix.sent), soft.shape[1]
+        octets = np.zeros((firings, -(-lanes // 8), len(self._watched)), np.uint64)
+        self._run(soft, np.empty((0, 0, 0), np.uint8), np.empty(0), octets, nearest)
+        return np.ascontiguousarray(octets.transpose(0, 2, 1)).reshape(-1, octets.shape[1]).view(np.uint8)[:, :lanes]
 
     def margins(self, soft: Array, truth: Array) -> Array:
         """As `LdpcDecoder.margin` describes them, given the watched bits that were sent."""
         margins = np.empty((len(soft) // len(self._matrix.sent), soft.shape[1]))
         bits = np.array(truth, np.uint8, order="C").reshape(len(margins), len(self._watched), soft.shape[1])
-        self._run(soft, bits, margins.reshape(-1), False)
+        self._run(soft, bits, margins.reshape(-1), np.empty((0, 0, 0), np.uint64), False)
         return margins
 
-    def _run(self, soft: Array, watched_bits: Array, margins: Array, nearest: bool) -> None:
+    def _run(self, soft: Array, truth: Array, margins: Array, octets: Array, nearest: bool) -> None:
         matrix = self._matrix
-        words = np.ascontiguousarray(soft, float).reshape(len(watched_bits), len(matrix.sent), soft.shape[1])
+        words = np.ascontiguousarray(soft, float).reshape(-1, len(matrix.sent), soft.shape[1])
         words.flags.writeable = False  # as on a wire, so that one compilation serves all callers
         graph = matrix.starts, matrix.bits, matrix.sent, self._watched
-        _decode(*graph, self._settings, self._slots, words, watched_bits, margins, nearest)
+        _decode(*graph, self._settings, self._slots, words, truth, margins, octets, nearest)
 
 
 @kernel
@@ -73,11 +84,12 @@ def _decode(
     settings: Settings,
     slots: _Slots,
     soft: Array,
-    watched_bits: Array,
+    truth: Array,
     margins: Array,
+    octets: Array,
     nearest: bool,
 ) -> None:
-    """Writes `watched_bits`; or, if there is room for `margins`, reads them as the truth. Words count along lanes."""
+    """Fills `margins`, or else `octets` with decisions, a byte for each of 8 lanes. Words count along the lanes."""
     count, measuring = soft.shape[0] * soft.shape[2], len(margins) > 0
     words, rounds, before = np.full(WIDTH, -1), np.zeros(WIDTH, np.int64), np.zeros(WIDTH)
     posteriors, begun = slots.posteriors, slots.begun
@@ -95,7 +107,7 @@ def _decode(
         if arrivals or not settings.layered:
             _restart(begun, slots.channel, posteriors, updated, settings.layered)
         if measuring and arrivals:
-            _copy_in(watched_bits, words, moving[:arrivals], slots.truth, places)
+            _copy_in(truth, words, moving[:arrivals], slots.truth, places)
             _find_least(posteriors, watched, slots.truth, slots.least)
             for slot in moving[:arrivals]:
                 before[slot] = slots.least[0, slot]
@@ -128,51 +140,54 @@ def _decode(
             if not spare or (settings.early_stop and not slots.unsatisfied[0, slot]):
                 moving[departures] = slot
                 departures += 1
-        if not measuring:
+        if departures and not measuring:
             decided, rows = (slots.nearest, places) if nearest else (posteriors, watched)
-            _copy_out(decided, rows, words, moving[:departures], watched_bits)
+            _copy_out(decided, rows, words, moving[:departures], soft.shape[2], octets)
         for slot in moving[:departures]:
             words[slot] = -1
         ended += departures
 
 
-@inlined
-def _origin(signal: Array, word: int) -> np.uint64:
-    """Where a word begins in a flattened signal of (firings, bits, lanes)."""
-    return np.uint64(word // signal.shape[2] * signal.shape[1] * signal.shape[2] + word % signal.shape[2])
-
-
 @kernel
 def _copy_in(signal: Array, words: Array, slots: Array, vectors: Array, rows: Array) -> None:
     """In short stretches, so that words of neighbouring lanes find each other's cache lines."""
-    flat, lanes = signal.ravel(), np.uint64(signal.shape[2])
+    flat, lanes, origins = signal.ravel(), signal.shape[2], np.empty(len(slots), np.int64)
+    for index in range(len(slots)):
+        firing, lane = divmod(words[slots[index]], lanes)
+        origins[index] = firing * len(rows) * lanes + lane
     for first in range(0, len(rows), _STRETCH):
-        for slot in slots:
-            source, column = _origin(signal, words[slot]) + np.uint64(first) * lanes, np.uint64(slot)
-            for row in rows[first : first + _STRETCH]:
-                vectors[row, column] = flat[source]
-                source += lanes
+        for index in range(len(slots)):
+            slot, origin = np.uint64(slots[index]), origins[index]
+            for place in range(first, min(first + _STRETCH, len(rows))):
+                vectors[rows[np.uint64(place)], slot] = flat[np.uint64(origin + place * lanes)]
 
 
 @kernel
-def _copy_out(posteriors: Array, rows: Array, words: Array, slots: Array, decisions: Array) -> None:
-    flat, lanes = decisions.ravel(), np.uint64(decisions.shape[2])
-    for first in range(0, len(rows), _STRETCH):
-        for slot in slots:
-            target, column = _origin(decisions, words[slot]) + np.uint64(first) * lanes, np.uint64(slot)
-            for row in rows[first : first + _STRETCH]:
-                flat[target] = posteriors[row, column] < 0
-                target += lanes
+def _copy_out(posteriors: Array, rows: Array, words: Array, slots: Array, lanes: int, octets: Array) -> None:
+    signs = np.empty(len(rows), np.uint64)
+    for place in range(len(rows)):
+        signs[place] = sign_bits(load(posteriors, rows[place]))
+    for slot in slots:
+        firing, lane = divmod(words[slot], lanes)
+        octet, shift = octets[firing, lane // 8], np.uint64(lane % 8 * 8)
+        for place in range(len(rows)):
+            octet[place] |= (signs[place] >> np.uint64(slot) & np.uint64(1)) << shift
+
+
+@inlined
+def _blend(kept: Vector, old: Vector, new: Vector) -> Vector:
+    """By products with 0 and 1. A choice would be compiled to a masked store, which is slow on AMD's processors."""
+    return kept * old + (1 - kept) * new
 
 
 @kernel
 def _restart(begun: Array, channel: Array, posteriors: Array, updated: Array, layered: bool) -> None:
     """Begin new words from the channel's values, and flooding's sums too."""
-    is_new = load(begun, 0) - 0.5
+    kept = load(begun, 0)
     for bit in range(len(channel)):
         # Adding 0 turns −0 into 0. No later sum gives −0, so the sign bit is the decision.
         value = lesser(greater(load(channel, bit), -LARGEST), LARGEST) + 0
-        store(posteriors, bit, if_negative(is_new, value, load(posteriors, bit)))
+        store(posteriors, bit, _blend(kept, load(posteriors, bit), value))
         if not layered:
             store(updated, bit, value)
 
@@ -190,10 +205,10 @@ def _count_unsatisfied(starts: Array, bits: Array, posteriors: Array, unsatisfie
 
 @kernel
 def _keep_nearest(posteriors: Array, watched: Array, unsatisfied: Array, fewest: Array, nearest: Array) -> None:
-    gain = load(fewest, 0) - load(unsatisfied, 0)
+    kept = if_negative(load(fewest, 0) - load(unsatisfied, 0), 1, 0)
     store(fewest, 0, lesser(load(fewest, 0), load(unsatisfied, 0)))
     for place in range(len(watched)):
-        store(nearest, place, if_negative(gain, load(nearest, place), load(posteriors, watched[place])))
+        store(nearest, place, _blend(kept, load(nearest, place), load(posteriors, watched[place])))
 
 
 @kernel

@@ -47,6 +47,25 @@ def _deliver(layered: bool, updated: Array, bit: int, extrinsic: Vector, message
     store(updated, bit, (extrinsic if layered else load(updated, bit)) + message)
 
 
+@inlined
+def _answer(
+    layered: bool,
+    bits: Array,
+    first: int,
+    end: int,
+    least: Vector,
+    to_others: Vector,
+    to_least: Vector,
+    updated: Array,
+    messages: Array,
+) -> None:
+    for edge in range(first, end):
+        extrinsic = load(messages, edge)
+        message = if_negative(least - magnitude(extrinsic), to_others, to_least) ^ (extrinsic & SIGN_BIT)
+        store(messages, edge, message)
+        _deliver(layered, updated, bits[edge], extrinsic, message)
+
+
 @kernel
 def min_sum(
     starts: Array,
@@ -69,18 +88,18 @@ def min_sum(
         least, second, signs = spread(LARGEST), spread(LARGEST), spread(0)
         for edge in range(first, end):
             extrinsic = load(posteriors, bits[edge]) - kept * load(messages, edge)
-            store(scratch, edge - first, extrinsic)
+            store(messages, edge, extrinsic)
             size = magnitude(extrinsic)
             least, second = lesser(least, size), lesser(second, greater(least, size))
             signs ^= extrinsic
         signs &= SIGN_BIT
         to_others = lesser(greater(least * settings.scale - settings.offset, 0), settings.clip) ^ signs
         to_least = lesser(greater(second * settings.scale - settings.offset, 0), settings.clip) ^ signs
-        for edge in range(first, end):
-            extrinsic = load(scratch, edge - first)
-            message = if_negative(least - magnitude(extrinsic), to_others, to_least) ^ (extrinsic & SIGN_BIT)
-            store(messages, edge, message)
-            _deliver(settings.layered, updated, bits[edge], extrinsic, message)
+        # Constants, so that each schedule gets a loop without a branch.
+        if settings.layered:
+            _answer(True, bits, first, end, least, to_others, to_least, updated, messages)
+        else:
+            _answer(False, bits, first, end, least, to_others, to_least, updated, messages)
 
 
 @inlined

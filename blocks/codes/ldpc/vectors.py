@@ -90,12 +90,22 @@ def _greater(typing_context: Any, a: Any, b: Any) -> Any:
     return _VECTOR(a, b), _lowering(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
+def _has_sign_bit(builder: Any, vector: Any) -> Any:
+    return builder.icmp_signed("<", builder.bitcast(vector, _INTEGERS), _INTEGERS(None))
+
+
 def _if_negative(typing_context: Any, test: Any, then: Any, otherwise: Any) -> Any:
     def build(builder: Any, test: Any, then: Any, otherwise: Any) -> Any:
-        has_sign_bit = builder.icmp_signed("<", builder.bitcast(test, _INTEGERS), _INTEGERS(None))
-        return builder.select(has_sign_bit, then, otherwise)
+        return builder.select(_has_sign_bit(builder, test), then, otherwise)
 
     return _VECTOR(test, then, otherwise), _lowering(build)
+
+
+def _sign_bits(typing_context: Any, vector: Any) -> Any:
+    def build(builder: Any, vector: Any) -> Any:
+        return builder.zext(builder.bitcast(_has_sign_bit(builder, vector), ir.IntType(WIDTH)), ir.IntType(32))
+
+    return numba.uint32(vector), _lowering(build)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -120,6 +130,8 @@ def _store(typing_context: Any, array: Any, row: Any, vector: Any) -> Any:
 
 
 spread, lesser, greater, if_negative = map(intrinsic, (_spread, _lesser, _greater, _if_negative))
+#: A whole number with a bit for each lane, the first lowest.
+sign_bits = intrinsic(_sign_bits)
 #: A row of a contiguous float32 array of (rows, WIDTH).
 load, store = map(intrinsic, (_load, _store))
 
