@@ -1,0 +1,221 @@
+"""Decodes many words, each in a slot of a vector. A word that ends hands its slot to the next."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tailwave.blocks.codes.ldpc.matrix import ParityChecks
+from tailwave.blocks.codes.ldpc.rules import LARGEST, SCRATCH_ROWS, Settings, min_sum, sum_product
+from tailwave.blocks.codes.ldpc.vectors import (
+    WIDTH,
+    Vector,
+    greater,
+    if_negative,
+    lesser,
+    load,
+    sign_bits,
+    spread,
+    store,
+)
+from tailwave.engine.common.kernel import Array, inlined, kernel
+from tailwave.engine.running.scheduler import aligned_zeros
+
+_TINY = 1e-30
+_STRETCH = 32
+
+
+class _Slots(NamedTuple):
+    """The words under way: float32 arrays with a column for each."""
+
+    channel: Array
+    posteriors: Array
+    updated: Array
+    messages: Array
+    scratch: Array
+    begun: Array
+    #: The watched bits as they were sent.
+    truth: Array
+    #: Their posteriors, at the last iteration that had the `fewest` unsatisfied checks.
+    nearest: Array
+    fewest: Array
+    unsatisfied: Array
+    #: The least of the watched posteriors, each signed by its truth; and below it, a sign bit if any is wrong.
+    least: Array
+
+
+class Propagator:
+    """A decoder with its working memory, which reports on the `watched` columns. Signals are (time, lanes)."""
+
+    def __init__(self, matrix: ParityChecks, settings: Settings, watched: Array) -> None:
+        self._matrix, self._settings, self._watched = matrix, settings, watched
+        n, scratch = matrix.n, SCRATCH_ROWS * matrix.longest_check
+        rows = (n, n, n, len(matrix.bits), scratch, 1, len(watched), len(watched), 1, 1, 2)
+        self._slots = _Slots(*(aligned_zeros(count, WIDTH, np.float32) for count in rows))
+
+    def decisions(self, soft: Array, nearest: bool = False) -> Array:
+        """At the end, or at the `nearest` that the decoder came to satisfying its checks."""
+        firings, lanes = len(soft) // len(self._matrix.sent), soft.shape[1]
+        octets = np.zeros((firings, -(-lanes // 8), len(self._watched)), np.uint64)
+        self._run(soft, np.empty((0, 0, 0), np.uint8), np.empty(0), octets, nearest)
+        return np.ascontiguousarray(octets.transpose(0, 2, 1)).reshape(-1, octets.shape[1]).view(np.uint8)[:, :lanes]
+
+    def margins(self, soft: Array, truth: Array) -> Array:
+        """As `LdpcDecoder.margin` describes them, given the watched bits that were sent."""
+        margins = np.empty((len(soft) // len(self._matrix.sent), soft.shape[1]))
+        bits = np.array(truth, np.uint8, order="C").reshape(len(margins), len(self._watched), soft.shape[1])
+        self._run(soft, bits, margins.reshape(-1), np.empty((0, 0, 0), np.uint64), False)
+        return margins
+
+    def _run(self, soft: Array, truth: Array, margins: Array, octets: Array, nearest: bool) -> None:
+        matrix = self._matrix
+        words = np.ascontiguousarray(soft, float).reshape(-1, len(matrix.sent), soft.shape[1])
+        words.flags.writeable = False  # as on a wire, so that one compilation serves all callers
+        graph = matrix.starts, matrix.bits, matrix.sent, self._watched
+        _decode(*graph, self._settings, self._slots, words, truth, margins, octets, nearest)
+
+
+@kernel
+def _decode(
+    starts: Array,
+    bits: Array,
+    sent: Array,
+    watched: Array,
+    settings: Settings,
+    slots: _Slots,
+    soft: Array,
+    truth: Array,
+    margins: Array,
+    octets: Array,
+    nearest: bool,
+) -> None:
+    """Fills `margins`, or else `octets` with decisions, a byte for each of 8 lanes. Words count along the lanes."""
+    count, measuring = soft.shape[0] * soft.shape[2], len(margins) > 0
+    words, rounds, before = np.full(WIDTH, -1), np.zeros(WIDTH, np.int64), np.zeros(WIDTH)
+    posteriors, begun = slots.posteriors, slots.begun
+    updated = posteriors if settings.layered else slots.updated
+    places, moving = np.arange(len(watched)).astype(np.uint32), np.empty(WIDTH, np.int64)
+    admitted = ended = 0
+    while ended < count:
+        arrivals = 0
+        for slot in range(WIDTH):
+            begun[0, slot] = words[slot] >= 0
+            if words[slot] < 0 and admitted < count:
+                words[slot], rounds[slot], slots.fewest[0, slot], moving[arrivals] = admitted, 0, LARGEST, slot
+                admitted, arrivals = admitted + 1, arrivals + 1
+        _copy_in(soft, words, moving[:arrivals], slots.channel, sent)
+        if arrivals or not settings.layered:
+            _restart(begun, slots.channel, posteriors, updated, settings.layered)
+        if measuring and arrivals:
+            _copy_in(truth, words, moving[:arrivals], slots.truth, places)
+            _find_least(posteriors, watched, slots.truth, slots.least)
+            for slot in moving[:arrivals]:
+                before[slot] = slots.least[0, slot]
+                margins[words[slot]] = settings.iterations + math.asinh(before[slot])
+
+        if settings.min_sum:
+            min_sum(starts, bits, settings, posteriors, updated, slots.messages, begun, slots.scratch)
+        else:
+            sum_product(starts, bits, settings, posteriors, updated, slots.messages, begun, slots.scratch)
+        posteriors, updated = updated, posteriors
+        _count_unsatisfied(starts, bits, posteriors, slots.unsatisfied)
+        if nearest:
+            _keep_nearest(posteriors, watched, slots.unsatisfied, slots.fewest, slots.nearest)
+        if measuring:
+            _find_least(posteriors, watched, slots.truth, slots.least)
+
+        departures = 0
+        for slot in range(WIDTH):
+            if words[slot] < 0:
+                continue
+            rounds[slot] += 1
+            spare = settings.iterations - rounds[slot]
+            if measuring:
+                least = slots.least[0, slot]
+                if np.signbit(slots.least[1, slot]):
+                    margins[words[slot]] = min(math.asinh(least), -_TINY)
+                elif before[slot] <= 0:
+                    margins[words[slot]] = spare + abs(least) / (least - before[slot] + _TINY)
+                before[slot] = least
+            if not spare or (settings.early_stop and not slots.unsatisfied[0, slot]):
+                moving[departures] = slot
+                departures += 1
+        if departures and not measuring:
+            decided, rows = (slots.nearest, places) if nearest else (posteriors, watched)
+            _copy_out(decided, rows, words, moving[:departures], soft.shape[2], octets)
+        for slot in moving[:departures]:
+            words[slot] = -1
+        ended += departures
+
+
+@kernel
+def _copy_in(signal: Array, words: Array, slots: Array, vectors: Array, rows: Array) -> None:
+    """In short stretches, so that words of neighbouring lanes find each other's cache lines."""
+    flat, lanes, origins = signal.ravel(), signal.shape[2], np.empty(len(slots), np.int64)
+    for index in range(len(slots)):
+        firing, lane = divmod(words[slots[index]], lanes)
+        origins[index] = firing * len(rows) * lanes + lane
+    for first in range(0, len(rows), _STRETCH):
+        for index in range(len(slots)):
+            slot, origin = np.uint64(slots[index]), origins[index]
+            for place in range(first, min(first + _STRETCH, len(rows))):
+                vectors[rows[np.uint64(place)], slot] = flat[np.uint64(origin + place * lanes)]
+
+
+@kernel
+def _copy_out(posteriors: Array, rows: Array, words: Array, slots: Array, lanes: int, octets: Array) -> None:
+    signs = np.empty(len(rows), np.uint64)
+    for place in range(len(rows)):
+        signs[place] = sign_bits(load(posteriors, rows[place]))
+    for slot in slots:
+        firing, lane = divmod(words[slot], lanes)
+        octet, shift = octets[firing, lane // 8], np.uint64(lane % 8 * 8)
+        for place in range(len(rows)):
+            octet[place] |= (signs[place] >> np.uint64(slot) & np.uint64(1)) << shift
+
+
+@inlined
+def _blend(kept: Vector, old: Vector, new: Vector) -> Vector:
+    """By products with 0 and 1. A choice would be compiled to a masked store, which is slow on AMD's processors."""
+    return kept * old + (1 - kept) * new
+
+
+@kernel
+def _restart(begun: Array, channel: Array, posteriors: Array, updated: Array, layered: bool) -> None:
+    """Begin new words from the channel's values, and flooding's sums too."""
+    kept = load(begun, 0)
+    for bit in range(len(channel)):
+        # Adding 0 turns −0 into 0. No later sum gives −0, so the sign bit is the decision.
+        value = lesser(greater(load(channel, bit), -LARGEST), LARGEST) + 0
+        store(posteriors, bit, _blend(kept, load(posteriors, bit), value))
+        if not layered:
+            store(updated, bit, value)
+
+
+@kernel
+def _count_unsatisfied(starts: Array, bits: Array, posteriors: Array, unsatisfied: Array) -> None:
+    count = spread(0)
+    for check in range(len(starts) - 1):
+        signs = spread(0)
+        for edge in range(starts[check], starts[check + 1]):
+            signs ^= load(posteriors, bits[edge])
+        count += if_negative(signs, 1, 0)
+    store(unsatisfied, 0, count)
+
+
+@kernel
+def _keep_nearest(posteriors: Array, watched: Array, unsatisfied: Array, fewest: Array, nearest: Array) -> None:
+    kept = if_negative(load(fewest, 0) - load(unsatisfied, 0), 1, 0)
+    store(fewest, 0, lesser(load(fewest, 0), load(unsatisfied, 0)))
+    for place in range(len(watched)):
+        store(nearest, place, _blend(kept, load(nearest, place), load(posteriors, watched[place])))
+
+
+@kernel
+def _find_least(posteriors: Array, watched: Array, truth: Array, found: Array) -> None:
+    least, signs = spread(math.inf), spread(0)
+    for place in range(len(watched)):
+        signed = load(posteriors, watched[place]) * (1 - 2 * load(truth, place))
+        least, signs = lesser(least, signed), signs | signed
+    store(found, 0, least)
+    store(found, 1, signs)
