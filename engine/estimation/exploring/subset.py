@@ -143,10 +143,10 @@ def simulate_subsets(
         criterion=criterion,
         log_steps=steps,
         failures=failures,
-        masses=masses / masses.sum(),
+        masses=masses / (masses.sum() or 1),
         errors=errors,
         kinds=population.kinds_at(kept),
-        endless=float(masses[endless].sum() / masses.sum()),
+        endless=float(masses[endless].sum() / (masses.sum() or 1)),
     )
 
 

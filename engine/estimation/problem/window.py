@@ -102,9 +102,9 @@ def find_window(link: Link) -> Window:
     return window
 
 
-def declared_lead(link: Link) -> int:
+def declared_lead(link: Link, memory: Callable[[Node], int]) -> int:
     """Frames before the deciding one that matter, by what the blocks declare."""
-    return _lead(link.plan, full_reach(list(link.plan.nodes.values()), link.counter))
+    return _lead(link.plan, full_reach(list(link.plan.nodes.values()), link.counter, memory))
 
 
 def _lead(plan: Plan, spans: dict[str, Span]) -> int:

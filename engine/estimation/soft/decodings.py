@@ -17,6 +17,7 @@ from tailwave.engine.estimation.problem.stratum import Stratum
 from tailwave.engine.estimation.problem.trials import Reading, Trials
 from tailwave.engine.estimation.problem.window import Window, declared_lead
 from tailwave.engine.planning.netlist import Node
+from tailwave.engine.planning.reach import declared_memory
 from tailwave.engine.running.generator import Key
 from tailwave.engine.running.scheduler import Scheduler
 
@@ -35,10 +36,13 @@ def soft_stratum(window: Window) -> tuple[Stratum, list[str]]:
     others = [one for one in link.plan.nodes.values() if one.stateful and one is not node and not _on_bits(one)]
     # A process that starts in its steady state needs no past, unless something else remembers it.
     lasting = window.past and (link.plan.looped or not all(one.stationary for one in others))
-    lead = max(declared_lead(link), 0 if lasting or window.past else window.settle)
+    lead = max(
+        declared_lead(link, lambda one: 0 if one is node else declared_memory(one)),
+        window.settle * bool(others and not window.past),
+    )
     gap = math.ceil(_GAP * link.symbols / node.firings) * node.block.streams
     run_up = math.ceil(_RUN_UP / node.firings) + math.ceil(gap / link.symbols) if gap else 0
-    lead = max(lead, math.ceil(link.counter.inputs["received"].delay / link.counter.firings) + run_up)
+    lead += run_up
     window = replace(window, frames=lead + 1, past=window.past * bool(lasting), gap=gap, spans=None)
     rows = {
         stream: slice(0, stream.rate * ((not window.past) if stream.draw.once else window.frames))
@@ -83,7 +87,7 @@ class Decodings(Trials):
         follow: Key | None = None,
         biased: bool = False,
     ) -> Outcome:
-        """The one score is the margin. Unless `errors` are read, that alone says whether a word fails."""
+        """The one score is the margin. Unless `errors` are read, a trial's one error says that its frame has any."""
         if read == "errors":
             return super().run(sample, read, follow=follow)
         return Outcome.joined([self._steer(sample[lanes], read) for lanes in self.tiles(len(sample))])
@@ -105,7 +109,7 @@ class Decodings(Trials):
         try:
             self.play(scheduler, sample)
         finally:
-            scheduler.idle = set()
+            scheduler.overrides, scheduler.idle = {}, set()
         return self._heard(scheduler)
 
     def signs(self, message: Array) -> Array:
@@ -118,23 +122,34 @@ class Decodings(Trials):
         first, stop = (edge * self._message_bits - self._lag for edge in (self.heard.start, self.heard.stop))
         return soft, scheduler.output(self.stratum.link.counter.sources["sent"])[first:stop]
 
+    def _sure_at_first(self, soft: Array, message: Array, count: int) -> Array:
+        """With so many inputs beyond doubt, or the margin would lead to error events that begin among them."""
+        try:
+            signs = self.signs(message)[:count]
+        except NotImplementedError:
+            return soft
+        return np.vstack(
+            [(signs < 0).view(np.uint8) if soft.dtype == np.uint8 else signs * np.abs(soft).max(axis=0), soft[count:]]
+        )
+
     def _steer(self, sample: Sample, read: Reading) -> Outcome:
-        zeros, decoded = np.zeros(len(sample)), None
-        if self.decoder.streams and read == "both":  # only the decoder can say which error begins an event
-            decoded = self.run(sample, "errors")
-            soft, message = self._heard(self._scheduler(len(sample), False))
+        zeros, wrong = np.zeros(len(sample)), None
+        if self.decoder.streams and read == "both":  # its margin looks further ahead than it may itself
+            self.play(scheduler := self._scheduler(len(sample), False), sample)
+            (soft, message), wrong = self._heard(scheduler), self.stratum.link.wrong_bits(scheduler)[-1]
         else:
             soft, message = self.listen(sample)
-            self.decisions += len(sample) * self.stratum.symbols
+        self.decisions += len(sample) * self.stratum.symbols
+        if early := (self.asked.start - self.heard.start) * self.inputs_a_firing:
+            soft = self._sure_at_first(soft, message, early)
         with self.node.blamed():
             margins = self.decoder.margin(soft, message)
             if np.shape(margins) != (shape := (len(self.heard), len(sample))):
                 raise ValueError(f"margin has the shape {np.shape(margins)}; it must be {shape}")
         least = margins[self.asked.start - self.heard.start :][: len(self.asked)].min(axis=0)
         scores, sent = np.stack([np.nan_to_num(least), zeros])[None], np.zeros((1, len(sample)), int)
-        if decoded:
-            return replace(decoded, scores=scores, sent=sent)
-        return Outcome(scores, sent, (least < 0).astype(np.int64), zeros > 0, zeros > 0, zeros, zeros + 1)
+        failed = least < 0 if wrong is None else wrong > 0
+        return Outcome(scores, sent, failed.astype(np.int64), zeros > 0, zeros > 0, zeros, zeros + 1)
 
 
 def as_soft(values: Array) -> Array:

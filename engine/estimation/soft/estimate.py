@@ -78,4 +78,4 @@ def _events(plan: Plan, measured: dict[int, float]) -> Shares:
     for index, (_, rough, classes) in enumerate(plan.parts):
         rates.update({name: measured.get(index, rough) * share for name, share in classes.items()})  # type: ignore[misc]
     total = sum(measured.get(index, rough) for index, (_, rough, _) in enumerate(plan.parts))
-    return {name: rate / total for name, rate in rates.most_common(_MOST_CLASSES) if rate > _LEAST_SHARE * total}
+    return {name: float(rate / total) for name, rate in rates.most_common(_MOST_CLASSES) if rate > _LEAST_SHARE * total}

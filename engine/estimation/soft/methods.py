@@ -11,6 +11,7 @@ import numpy as np
 
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.estimation.exploring.chains import Level, Mixing
+from tailwave.engine.estimation.exploring.criteria import Criterion
 from tailwave.engine.estimation.exploring.subset import SubsetRun, simulate_subsets
 from tailwave.engine.estimation.problem.sample import Sample
 from tailwave.engine.estimation.problem.stratum import Stratum
@@ -83,6 +84,7 @@ class AlongMargin:
     stratum: Stratum
     levels: list[Level]
     chains: int
+    criterion: Criterion
     mixing: Mixing
     proposal: Proposal | None = None
     ceiling: float = 0.0
@@ -100,7 +102,7 @@ class AlongMargin:
 
     def batch(self, key: Key, size: int) -> Tally:
         decodings, words_asked = Decodings(self.stratum, key), self.stratum.link.words
-        found = simulate_subsets(decodings, self.chains, key, self.levels, mixing=self.mixing)
+        found = simulate_subsets(decodings, self.chains, key, self.levels, self.criterion, mixing=self.mixing)
         if not found.ber:
             return Tally.of_run(size, 0, 0.0, 0.0 if words_asked else None)
         chances = chances_of(found, self.stratum)

@@ -10,7 +10,8 @@ from tailwave.engine.common.kernel import Array
 from tailwave.engine.estimation.checking.causes import Shares, blame
 from tailwave.engine.estimation.checking.trust import Evidence
 from tailwave.engine.estimation.exploring.chains import Mixing
-from tailwave.engine.estimation.exploring.subset import BRISK, SubsetRun, simulate_subsets
+from tailwave.engine.estimation.exploring.criteria import ByGrowth
+from tailwave.engine.estimation.exploring.subset import BRISK, FLOOR, SubsetRun, simulate_subsets
 from tailwave.engine.estimation.logs import effective_count, systematic
 from tailwave.engine.estimation.problem.sample import Sample
 from tailwave.engine.estimation.problem.stratum import Stratum
@@ -27,8 +28,13 @@ _HISTORY_NUMBERS = 2**25
 _LINEAR, _NEARLY_LINEAR = 0.05, 0.35
 #: Normals times soft inputs, past which the one is not sounded against the other.
 _MOST_PAIRS = 2**26
-#: The relative variance of a trial at which importance sampling costs about as much as splitting.
-_BREAK_EVEN = 2000
+#: The relative variance of a trial at which importance sampling costs about as much as splitting, and the most that
+#: is borne for a floor that splitting does not see.
+_BREAK_EVEN, _AFFORDABLE = 200, 3000
+#: A share of the failures that is not worth a search; and a share that passes a level which is a cliff.
+_NEGLIGIBLE, _CLIFF = 1e-4, 0.02
+#: The heaviest trials of a pilot, which may be luck.
+_FREAKS = 2
 _PILOT_TRIALS, _ENOUGH, _NAMED = 8192, 100, 400
 #: A word of so many inputs has too many corners for one search to be sure of, below this chance of failing.
 _LONG_WORD, _DEEP = 100, 1e-6
@@ -71,10 +77,12 @@ def make_plan(stratum: Stratum, thorough: bool, key: Key) -> Plan:
     decodings, bits = Decodings(stratum, key), stratum.bits_asked
     proposal = _proposal(decodings, key)
     drawn = _pilot(stratum, proposal, key) if proposal else None
-    promising = drawn is not None and effective_count(drawn.rates) > _ENOUGH and not thorough
+    promising = drawn is not None and effective_count(drawn.rates) > _ENOUGH / 2 and not thorough
+    promising = promising and all(rival.reach == 1 for rival in decodings.decoder.rivals())  # codewords alone
     mixing = _BRISK if promising else _THOROUGH
     chains = int(np.clip(_HISTORY_NUMBERS // (mixing.moves * (stratum.dimensions + 1)) // 16 * 16, 16, _CHAINS))
-    found = simulate_subsets(decodings, chains, key, BRISK, mixing=mixing)
+    floor = _NEGLIGIBLE * np.sort(drawn.chances)[:-_FREAKS].sum() if drawn else 0.0
+    found = _search(decodings, chains, mixing, max(floor, FLOOR), key)
     searched = _counted(decodings, found, proposal, key)
     plan = Plan(brisk=promising, reached=found.reached, doubts=_broken_margin(decodings, key))
     ceiling = _ceiling(drawn, float(searched.chances.sum())) if drawn else 0.0
@@ -84,7 +92,9 @@ def make_plan(stratum: Stratum, thorough: bool, key: Key) -> Plan:
     if searched.rates.any():
         beyond = searched.weights > ceiling
         rough = max(searched.rates[beyond].sum(), searched.rates.sum() / len(beyond)) / bits
-        splitting = AlongMargin(stratum, found.levels, chains, _THOROUGH, proposal if plan.parts else None, ceiling)
+        splitting = AlongMargin(
+            stratum, found.levels, chains, found.criterion, _THOROUGH, proposal if plan.parts else None, ceiling
+        )
         plan.parts.append((splitting, rough, _classes(decodings, searched, beyond)))
     if not plan.parts:
         return plan
@@ -93,10 +103,23 @@ def make_plan(stratum: Stratum, thorough: bool, key: Key) -> Plan:
     if promising and drawn and proposal and searched.rates.any():
         masses, shares = searched.rates / searched.rates.sum(), searched.weights * searched.errors / bits
         evidence = Evidence(searched.rates.sum() / bits, found.log_error, masses, shares)
-        variance = float(np.minimum(shares * bits / drawn.rates.sum(), 100 * _BREAK_EVEN) @ masses)
-        plan.whole = (TowardsRivals(stratum, proposal), evidence, variance) if variance < _BREAK_EVEN else None
+        variance = float(np.minimum(shares * bits / drawn.rates.sum(), 10 * _AFFORDABLE) @ masses)
+        plan.whole = (TowardsRivals(stratum, proposal), evidence, variance) if variance < 5 * _BREAK_EVEN else None
+    if not found.ber and found.reached >= floor:
+        plan.doubts.append(
+            f"No search along the margin of {decodings.node} reached a failure, so nothing checks its rivals."
+        )
     plan.doubts += _gaps(decodings, drawn, searched, ceiling)
     return replace(plan, decisions=decodings.decisions + _PILOT_TRIALS * stratum.symbols * bool(drawn))
+
+
+def _search(decodings: Decodings, chains: int, mixing: Mixing, floor: float, key: Key) -> SubsetRun:
+    """Along the margin; or if that comes in steps, as behind hard decisions, by how much the noise must grow."""
+    found = simulate_subsets(decodings, chains, key, BRISK, floor=floor, mixing=mixing)
+    if (found.ber or found.reached < floor) and all(level.passing > _CLIFF for level in found.levels):
+        return found
+    growth = ByGrowth(np.arange(decodings.stratum.dimensions))
+    return simulate_subsets(decodings, chains, (*key, "growth"), BRISK, growth, floor, mixing)
 
 
 def _proposal(decodings: Decodings, key: Key) -> Proposal | None:
@@ -136,8 +159,8 @@ def _ceiling(drawn: Failures, searched: float) -> float:
     """The largest weight that is affordable beside the chance of failing: that searched, or that of lighter trials."""
     order = np.argsort(drawn.weights)
     lighter = np.cumsum(drawn.chances[order]) - drawn.chances[order]
-    borne = lighter[drawn.weights[order] <= _BREAK_EVEN * lighter]
-    return _BREAK_EVEN * max(searched, float(borne.max(initial=0)))
+    floor = float(lighter[drawn.weights[order] <= _AFFORDABLE * lighter].max(initial=0))
+    return _AFFORDABLE * floor if floor > searched else _BREAK_EVEN * searched
 
 
 def _gaps(decodings: Decodings, drawn: Failures | None, searched: Failures, ceiling: float) -> list[str]:
@@ -151,11 +174,10 @@ def _gaps(decodings: Decodings, drawn: Failures | None, searched: Failures, ceil
             "could not be drawn towards them. The number holds for the waterfall alone."
         ]
     near = drawn.chances[drawn.weights <= ceiling].sum()
-    edge = drawn.chances[(drawn.weights > ceiling / 10) & (drawn.weights <= ceiling)].sum()
-    if edge > near / 2 and edge > 10 * beyond + chance:
+    if np.sort(drawn.chances[drawn.weights > ceiling])[:-_FREAKS].sum() > 5 * beyond + 0.1 * near:
         return [
-            "Many failures lie at the edge of the decoder's known rivals, and the search along its margin found none "
-            "past that edge. The true floor may be higher. Estimate at a lower SNR, and compare the slopes."
+            "Failures were seen far from the decoder's known rivals, where the search along its margin found "
+            "fewer or none. The true floor may be higher. Estimate at a lower SNR, and compare the slopes."
         ]
     return []
 
