@@ -94,6 +94,38 @@ def test_deep_space(example):
         assert_agrees(point.result, exact(**point.settings))
 
 
+def test_coded_downlink(example):
+    def counted(signal, decisions, random, steps=768, lanes=96):
+        """Each lane's error rate, from the link written out in NumPy, with its Viterbi search by register exchange."""
+        sent = random.integers(2, size=(steps, lanes))
+        taps = np.array([[1, 1, 1, 1, 0, 0, 1], [1, 0, 1, 1, 0, 1, 1]])
+        coded = np.stack([lfilter(row, 1.0, sent, axis=0) % 2 for row in taps], axis=1).reshape(-1, lanes)
+        order = np.arange(2 * steps).reshape(-1, 4, 32).swapaxes(1, 2).ravel()
+        slots = np.array([8, 4, 2, 1]) @ coded[order].reshape(-1, 4, lanes)
+        counts = random.poisson(0.05 + signal * (slots[:, None] == np.arange(16)[:, None]))
+        ones = np.arange(16) >> np.array([[3], [2], [1], [0]]) & 1
+        if decisions == "soft":
+            likelihoods = (1 + signal / 0.05) ** counts
+            evidence = np.log(ones @ likelihoods) - np.log((1 - ones) @ likelihoods)
+        else:
+            evidence = 2 * ones[:, counts.argmax(axis=1)].swapaxes(0, 1) - 1
+        evidence = evidence.reshape(-1, lanes)[order.argsort()].reshape(steps, 2, lanes)
+        registers = np.arange(128)
+        outputs = (registers[:, None] >> np.arange(7) & 1) @ taps.T % 2
+        scores, paths, wrong = np.zeros((64, lanes)), np.zeros((64, lanes), np.uint64), []
+        for step in range(steps):
+            offers = (scores[registers >> 1] + outputs @ evidence[step]).reshape(2, 64, lanes)
+            extended = (paths[registers >> 1] << 1 | (registers[:, None] & 1).astype(np.uint64)).reshape(2, 64, lanes)
+            scores, paths = offers.max(axis=0), np.where(offers[1] > offers[0], extended[1], extended[0])
+            wrong.append(paths[scores.argmax(axis=0), np.arange(lanes)] >> 63 != sent[step - 63])
+        return np.mean(wrong[80:], axis=0)
+
+    for point in example.curve:
+        if point.settings["signal"] == 2:
+            rates = counted(**point.settings, random=np.random.default_rng(0))
+            assert_agrees(point.result, rates.mean(), doubt=2 * sem(rates) / rates.mean())
+
+
 def test_measured_channel(example):
     response = np.array([0.0412, 0.463, 0.2915, 0.1384, 0.0521, 0.0187, -0.0342, 0.0153])
     others = np.array(list(product((-1, 1), repeat=7))) @ np.delete(response, 1)

@@ -67,7 +67,8 @@ class ConvolutionalCode:
     @cached_property
     def taps(self) -> Array:
         """(generators, ages), from the newest bit."""
-        return np.array(self.generators)[:, None] >> np.arange(self.memory, -1, -1) & 1
+        taps: Array = np.array(self.generators)[:, None] >> np.arange(self.memory, -1, -1) & 1
+        return taps
 
     @cached_property
     def outputs(self) -> Array:

@@ -26,7 +26,7 @@ def error_events(code: ConvolutionalCode) -> tuple[Rival, ...]:
     most, paths = _MOST_IN_WORD if code.length else _MOST_IN_STREAM, _Paths(code)
     rivals: list[Rival] = []
     for distance in count(1):
-        room = most - len(rivals)
+        room = max(0, most - len(rivals))
         events = list(islice(paths.events(distance), room + 1 if rivals else None))
         if rivals and (len(events) > room or distance > len(rivals[0].inputs) + _BEYOND):
             break
