@@ -2,7 +2,7 @@ import tailwave as tw
 
 EXAMPLES = [
     tw.ConvolutionalEncoder(puncture="101,110"),
-    tw.ViterbiDecoder(generators="15,17", puncture="10,11"),
+    tw.ViterbiDecoder(generators="15,17", puncture="11,10"),
     tw.TerminatedConvolutionalEncoder(generators="7,5,3", length=4),
     tw.TerminatedViterbiDecoder(generators="7,5", length=3),
     tw.Puncturer(),
