@@ -55,7 +55,8 @@ class SoftDemapper(_Demapper):
         if "levels" not in run.cache:
             run.cache["levels"] = self._levels(run.inputs["x"])
         (amplitude, variance), out = run.cache["levels"], run.out["llr"]
-        matched = x if gain is None else x * gain.conj()
+        # With `*`, NumPy swaps the factors of long chunks, which changes the last bit.
+        matched = x if gain is None else np.multiply(x, gain.conj())
         parts = [matched.real] if self._is_real else [matched.real, matched.imag]
         if self.modulation in ("bpsk", "pam2", "qpsk"):  # a bit to each axis, so the ratio is linear
             slope = -2 * amplitude / variance / math.sqrt(len(parts))
