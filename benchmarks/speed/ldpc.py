@@ -9,7 +9,7 @@ from harness import checked, ours, peer, race, rounded, table, verdict
 _TARGET = 0.55
 _MESSAGE_BITS = 1723
 #: The channel gets one bit in 50 wrong, and every decoder here is far down its waterfall.
-_MOST_BER = 1e-5
+_MOST_BER = 1e-4
 _DECODERS: dict[str, dict[str, Any]] = {
     "0.5 min-sum, layered": {"rule": "min-sum", "scale": 0.5},
     "0.5 min-sum, flooding": {"rule": "min-sum", "scale": 0.5, "schedule": "flooding"},

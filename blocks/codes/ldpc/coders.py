@@ -107,8 +107,8 @@ class LdpcDecoder(Propagation, _Ldpc, SoftDecoder):
     def margin(self, soft: Array, message: Array) -> Array:
         """The iterations to spare when the message bits came right for good.
 
-        The fraction is where their least signed posterior crossed zero, on a line between two iterations. If it
-        never was below zero, its asinh at the start is added to `iterations`. If it ends below, the margin is its asinh.
+        The fraction is where their least signed posterior crossed zero, on a line between two iterations. If it was
+        never below zero, its asinh at the start is added to `iterations`. If it ends below, the margin is its asinh.
         """
         return Propagator(self._matrix, self._settings, self._encoding.message).margins(soft, message)
 

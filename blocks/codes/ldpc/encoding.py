@@ -80,7 +80,7 @@ def _ones(number: int) -> Array:
 
 @kernel
 def _substitute(n: int, starts: Array, bits: Array, message: Array, columns: Array, given: Array, out: Array) -> None:
-    """A number of `given` or `out` is 8 lanes, a byte each. Eight of them are merged, so 64 lanes share each addition."""
+    """A number of `given` or `out` is 8 lanes, a byte each. Eight are merged, so that 64 lanes share each sum."""
     word = np.empty(n, np.uint64)
     for firing in range(len(given) // len(message)):
         for first in range(0, given.shape[1], 8):
@@ -91,10 +91,10 @@ def _substitute(n: int, starts: Array, bits: Array, message: Array, columns: Arr
                     total |= given[firing * len(message) + place, first + shift] << np.uint64(shift)
                 word[message[place]] = total
             for row in range(len(starts) - 1):
-                terms, total = bits[starts[row] : starts[row + 1]], np.uint64(0)
-                for term in range(len(terms) - 1):
-                    total ^= word[terms[term]]
-                word[terms[-1]] = total
+                last, total = np.int64(starts[row + 1]) - 1, np.uint64(0)
+                for term in range(np.int64(starts[row]), last):
+                    total ^= word[bits[np.uint64(term)]]
+                word[bits[last]] = total
             for place in range(len(columns)):
                 total = word[columns[place]]
                 for shift in range(count):

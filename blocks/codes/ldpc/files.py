@@ -77,7 +77,7 @@ def read_matrix(path: Path) -> ParityChecks:
 
 
 def _read_alist(lines: _Lines, n: int, m: int) -> ParityChecks:
-    """MacKay's format: the size, the largest weights, all the weights, then each column's rows and each row's columns."""
+    """MacKay's format: the size, the largest weights, all weights, each column's rows, each row's columns."""
     check_size(m, n)
     lines.take("the largest weights of a column and of a row", 2)
     column_weights, row_weights = _weights(lines, "column", n, m), _weights(lines, "row", m, n)

@@ -14,6 +14,7 @@ from tailwave.blocks.codes.ldpc.vectors import (
     if_negative,
     lesser,
     load,
+    permute,
     sign_bits,
     spread,
     store,
@@ -22,7 +23,6 @@ from tailwave.engine.common.kernel import Array, inlined, kernel
 from tailwave.engine.running.scheduler import aligned_zeros
 
 _TINY = 1e-30
-_STRETCH = 32
 
 
 class _Slots(NamedTuple):
@@ -34,9 +34,11 @@ class _Slots(NamedTuple):
     messages: Array
     scratch: Array
     begun: Array
+    #: For a slot that is being filled, the lane of the input's vector that it takes; else −1.
+    sources: Array
     #: The watched bits as they were sent.
     truth: Array
-    #: Their posteriors, at the last iteration that had the `fewest` unsatisfied checks.
+    #: The posteriors at the last iteration that had the `fewest` unsatisfied checks.
     nearest: Array
     fewest: Array
     unsatisfied: Array
@@ -50,51 +52,78 @@ class Propagator:
     def __init__(self, matrix: ParityChecks, settings: Settings, watched: Array) -> None:
         self._matrix, self._settings, self._watched = matrix, settings, watched
         n, scratch = matrix.n, SCRATCH_ROWS * matrix.longest_check
-        rows = (n, n, n, len(matrix.bits), scratch, 1, len(watched), len(watched), 1, 1, 2)
+        rows = (n, n, n, len(matrix.bits), scratch, 1, 1, len(watched), n, 1, 1, 2)
         self._slots = _Slots(*(aligned_zeros(count, WIDTH, np.float32) for count in rows))
+        self._inputs = np.full(n, -1)
+        self._inputs[matrix.sent] = np.arange(len(matrix.sent))
 
     def decisions(self, soft: Array, nearest: bool = False) -> Array:
         """At the end, or at the `nearest` that the decoder came to satisfying its checks."""
         firings, lanes = len(soft) // len(self._matrix.sent), soft.shape[1]
         octets = np.zeros((firings, -(-lanes // 8), len(self._watched)), np.uint64)
-        self._run(soft, np.empty((0, 0, 0), np.uint8), np.empty(0), octets, nearest)
+        self._run(soft, np.empty((0, lanes), np.uint8), np.empty(0), octets, nearest)
         return np.ascontiguousarray(octets.transpose(0, 2, 1)).reshape(-1, octets.shape[1]).view(np.uint8)[:, :lanes]
 
     def margins(self, soft: Array, truth: Array) -> Array:
         """As `LdpcDecoder.margin` describes them, given the watched bits that were sent."""
         margins = np.empty((len(soft) // len(self._matrix.sent), soft.shape[1]))
-        bits = np.array(truth, np.uint8, order="C").reshape(len(margins), len(self._watched), soft.shape[1])
-        self._run(soft, bits, margins.reshape(-1), np.empty((0, 0, 0), np.uint64), False)
+        self._run(soft, truth, margins.reshape(-1), np.empty((0, 0, 0), np.uint64), False)
         return margins
 
     def _run(self, soft: Array, truth: Array, margins: Array, octets: Array, nearest: bool) -> None:
         matrix = self._matrix
-        words = np.ascontiguousarray(soft, float).reshape(-1, len(matrix.sent), soft.shape[1])
-        words.flags.writeable = False  # as on a wire, so that one compilation serves all callers
-        graph = matrix.starts, matrix.bits, matrix.sent, self._watched
-        _decode(*graph, self._settings, self._slots, words, truth, margins, octets, nearest)
+        signals = _tiled(soft, len(matrix.sent), float), _tiled(truth, len(self._watched), np.uint8)
+        if len(margins) and signals[1].shape[:2] != signals[0].shape[:2]:
+            raise ValueError(f"the message's shape {truth.shape} does not go with the soft values' {soft.shape}")
+        graph = matrix.starts, matrix.bits, self._inputs, self._watched
+        _decode(*graph, self._settings, self._slots, *signals, soft.shape[1], margins, octets, nearest)
+
+
+def _tiled(signal: Array, bits: int, dtype: type) -> Array:
+    """As float32 of (firings, groups of lanes, bits, WIDTH). Reading down a few lanes of a wire would be slow."""
+    if lacking := -signal.shape[1] % WIDTH:
+        signal = np.pad(signal, ((0, 0), (0, lacking)))
+    signal = np.ascontiguousarray(signal, dtype).view()
+    signal.flags.writeable = False  # as on a wire, so that one compilation serves all callers
+    tiles = np.empty((len(signal) // bits, signal.shape[1] // WIDTH, bits, WIDTH), np.float32)
+    if tiles.size:
+        _tile(signal, tiles)
+    return tiles
+
+
+@kernel
+def _tile(signal: Array, tiles: Array) -> None:
+    firings, groups, bits, _ = tiles.shape
+    for firing in range(firings):
+        # Short stretches, or the groups would evict each other's cache lines.
+        for first in range(0, bits, 8):
+            for group in range(groups):
+                for bit in range(first, min(first + 8, bits)):
+                    value = load(signal, (firing * bits + bit) * groups + group)
+                    store(tiles, (firing * groups + group) * bits + bit, lesser(greater(value, -LARGEST), LARGEST))
 
 
 @kernel
 def _decode(
     starts: Array,
     bits: Array,
-    sent: Array,
+    inputs: Array,
     watched: Array,
     settings: Settings,
     slots: _Slots,
     soft: Array,
     truth: Array,
+    lanes: int,
     margins: Array,
     octets: Array,
     nearest: bool,
 ) -> None:
     """Fills `margins`, or else `octets` with decisions, a byte for each of 8 lanes. Words count along the lanes."""
-    count, measuring = soft.shape[0] * soft.shape[2], len(margins) > 0
+    count, measuring = len(soft) * lanes, len(margins) > 0
     words, rounds, before = np.full(WIDTH, -1), np.zeros(WIDTH, np.int64), np.zeros(WIDTH)
     posteriors, begun = slots.posteriors, slots.begun
     updated = posteriors if settings.layered else slots.updated
-    places, moving = np.arange(len(watched)).astype(np.uint32), np.empty(WIDTH, np.int64)
+    places, moving = np.arange(len(watched)), np.empty(WIDTH, np.int64)
     admitted = ended = 0
     while ended < count:
         arrivals = 0
@@ -103,11 +132,13 @@ def _decode(
             if words[slot] < 0 and admitted < count:
                 words[slot], rounds[slot], slots.fewest[0, slot], moving[arrivals] = admitted, 0, LARGEST, slot
                 admitted, arrivals = admitted + 1, arrivals + 1
-        _copy_in(soft, words, moving[:arrivals], slots.channel, sent)
-        if arrivals or not settings.layered:
-            _restart(begun, slots.channel, posteriors, updated, settings.layered)
+        _copy_in(soft, inputs, lanes, words, moving[:arrivals], slots.sources, posteriors)
+        if not settings.layered:
+            _copy_in(soft, inputs, lanes, words, moving[:arrivals], slots.sources, slots.channel)
+            for bit in range(len(updated)):
+                store(updated, bit, load(slots.channel, bit))
         if measuring and arrivals:
-            _copy_in(truth, words, moving[:arrivals], slots.truth, places)
+            _copy_in(truth, places, lanes, words, moving[:arrivals], slots.sources, slots.truth)
             _find_least(posteriors, watched, slots.truth, slots.least)
             for slot in moving[:arrivals]:
                 before[slot] = slots.least[0, slot]
@@ -120,7 +151,7 @@ def _decode(
         posteriors, updated = updated, posteriors
         _count_unsatisfied(starts, bits, posteriors, slots.unsatisfied)
         if nearest:
-            _keep_nearest(posteriors, watched, slots.unsatisfied, slots.fewest, slots.nearest)
+            _keep_nearest(posteriors, slots.unsatisfied, slots.fewest, slots.nearest)
         if measuring:
             _find_least(posteriors, watched, slots.truth, slots.least)
 
@@ -141,25 +172,28 @@ def _decode(
                 moving[departures] = slot
                 departures += 1
         if departures and not measuring:
-            decided, rows = (slots.nearest, places) if nearest else (posteriors, watched)
-            _copy_out(decided, rows, words, moving[:departures], soft.shape[2], octets)
+            _copy_out(slots.nearest if nearest else posteriors, watched, words, moving[:departures], lanes, octets)
         for slot in moving[:departures]:
             words[slot] = -1
         ended += departures
 
 
 @kernel
-def _copy_in(signal: Array, words: Array, slots: Array, vectors: Array, rows: Array) -> None:
-    """In short stretches, so that words of neighbouring lanes find each other's cache lines."""
-    flat, lanes, origins = signal.ravel(), signal.shape[2], np.empty(len(slots), np.int64)
-    for index in range(len(slots)):
+def _copy_in(tiles: Array, rows: Array, lanes: int, words: Array, slots: Array, sources: Array, out: Array) -> None:
+    """Fill some slots with those `rows` of their words, where −1 gives 0. Words in one vector share a pass."""
+    index = 0
+    while index < len(slots):
         firing, lane = divmod(words[slots[index]], lanes)
-        origins[index] = firing * len(rows) * lanes + lane
-    for first in range(0, len(rows), _STRETCH):
-        for index in range(len(slots)):
-            slot, origin = np.uint64(slots[index]), origins[index]
-            for place in range(first, min(first + _STRETCH, len(rows))):
-                vectors[rows[np.uint64(place)], slot] = flat[np.uint64(origin + place * lanes)]
+        group = lane // WIDTH
+        tile = tiles[firing, group]
+        store(sources, 0, spread(-1))
+        while index < len(slots) and lane < lanes and lane // WIDTH == group:  # the words come in order
+            sources[0, slots[index]] = lane % WIDTH
+            index, lane = index + 1, lane + 1
+        kept, order = if_negative(load(sources, 0), 1, 0), greater(load(sources, 0), 0)
+        for place in range(len(rows)):
+            value = permute(load(tile, rows[place]), order) if rows[place] >= 0 else spread(0)
+            store(out, place, _blend(kept, load(out, place), value))
 
 
 @kernel
@@ -176,20 +210,11 @@ def _copy_out(posteriors: Array, rows: Array, words: Array, slots: Array, lanes:
 
 @inlined
 def _blend(kept: Vector, old: Vector, new: Vector) -> Vector:
-    """By products with 0 and 1. A choice would be compiled to a masked store, which is slow on AMD's processors."""
-    return kept * old + (1 - kept) * new
+    """By products with 0 and 1. A choice would be compiled to a masked store, which is slow on AMD's processors.
 
-
-@kernel
-def _restart(begun: Array, channel: Array, posteriors: Array, updated: Array, layered: bool) -> None:
-    """Begin new words from the channel's values, and flooding's sums too."""
-    kept = load(begun, 0)
-    for bit in range(len(channel)):
-        # Adding 0 turns −0 into 0. No later sum gives −0, so the sign bit is the decision.
-        value = lesser(greater(load(channel, bit), -LARGEST), LARGEST) + 0
-        store(posteriors, bit, _blend(kept, load(posteriors, bit), value))
-        if not layered:
-            store(updated, bit, value)
+    Adding 0 turns −0 into 0. No later sum gives −0, so a posterior's sign bit is its decision.
+    """
+    return kept * old + (1 - kept) * new + 0
 
 
 @kernel
@@ -204,11 +229,11 @@ def _count_unsatisfied(starts: Array, bits: Array, posteriors: Array, unsatisfie
 
 
 @kernel
-def _keep_nearest(posteriors: Array, watched: Array, unsatisfied: Array, fewest: Array, nearest: Array) -> None:
+def _keep_nearest(posteriors: Array, unsatisfied: Array, fewest: Array, nearest: Array) -> None:
     kept = if_negative(load(fewest, 0) - load(unsatisfied, 0), 1, 0)
     store(fewest, 0, lesser(load(fewest, 0), load(unsatisfied, 0)))
-    for place in range(len(watched)):
-        store(nearest, place, _blend(kept, load(nearest, place), load(posteriors, watched[place])))
+    for bit in range(len(posteriors)):
+        store(nearest, bit, _blend(kept, load(nearest, bit), load(posteriors, bit)))
 
 
 @kernel

@@ -108,15 +108,29 @@ def _sign_bits(typing_context: Any, vector: Any) -> Any:
     return numba.uint32(vector), _lowering(build)
 
 
+def _permute(typing_context: Any, vector: Any, sources: Any) -> Any:
+    def build(builder: Any, vector: Any, sources: Any) -> Any:
+        indices, permuted = builder.fptosi(sources, _INTEGERS), _FLOATS(None)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            value = builder.extract_element(vector, builder.extract_element(indices, lane))
+            permuted = builder.insert_element(permuted, value, lane)
+        return permuted
+
+    return _VECTOR(vector, sources), _lowering(build)
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = cgutils.create_struct_proxy(signature.args[0])(context, builder, arguments[0]).data
     row = context.cast(builder, arguments[1], signature.args[1], numba.intp)
-    return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [row])
+    stored = ir.VectorType(context.get_data_type(signature.args[0].dtype), WIDTH)
+    return builder.gep(builder.bitcast(data, stored.as_pointer()), [row])
 
 
 def _load(typing_context: Any, array: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+        stored = builder.load(_address(context, builder, signature, arguments), align=1)
+        convert = builder.uitofp if array.dtype == numba.uint8 else builder.fptrunc
+        return stored if array.dtype == numba.float32 else convert(stored, _FLOATS)
 
     return _VECTOR(array, row), generate
 
@@ -130,9 +144,11 @@ def _store(typing_context: Any, array: Any, row: Any, vector: Any) -> Any:
 
 
 spread, lesser, greater, if_negative = map(intrinsic, (_spread, _lesser, _greater, _if_negative))
+#: Each lane takes the value of the lane that `sources` names.
+permute = intrinsic(_permute)
 #: A whole number with a bit for each lane, the first lowest.
 sign_bits = intrinsic(_sign_bits)
-#: A row of a contiguous float32 array of (rows, WIDTH).
+#: A row of a contiguous array that is taken as (rows, WIDTH). It is of float32; `load` converts float64 and uint8.
 load, store = map(intrinsic, (_load, _store))
 
 #: Added to a small number, it rounds it and leaves it in the low bits as a float32's exponent is written.
