@@ -1,20 +1,14 @@
 """From waveforms back to bits."""
 
-import math
-
 import numpy as np
 from pydantic import Field
 
+from tailwave.blocks.levels import Expected, is_time_to_measure
 from tailwave.blocks.modulation import BITS_PER_SYMBOL, Modulation, Order, constellation
 from tailwave.engine.common.kernel import Array, kernel, wide_vectors
 from tailwave.engine.contract.block import Decision, Run, State
 from tailwave.engine.contract.signals import Port, Ports
 from tailwave.engine.contract.units import Level
-
-#: The share of the outer points' margin that a wrong amplitude may take without a warning.
-_MARGIN_LOST = 1 / 3
-#: A measured amplitude includes noise and distortion, so it must be off by this factor, over so many samples.
-_MEASURED_FACTOR, _MEASURED_SAMPLES = 1.4, 256
 
 
 class ThresholdDetector(Decision):
@@ -65,15 +59,8 @@ class Demodulator(Decision):
         return scores if self.modulation == "bpsk" else scores + points.imag * x.imag[:, None]
 
     def start(self, run: Run) -> State:
-        pulse = run.inputs["x"].linear_pulse
-        if self.modulation.endswith("qam") and pulse and 0 <= pulse.origin < len(pulse.shape):
-            arriving = abs(pulse.shape[pulse.origin])
-            outermost = math.isqrt(len(constellation(self.modulation))) - 1  # in margins
-            if outermost * abs(arriving / self.amplitude - 1) > _MARGIN_LOST:
-                run.warnings.add(
-                    f"amplitude={self.amplitude:g}, but the symbols arrive with an amplitude of {arriving:.4g}, so "
-                    "the thresholds lie off centre. Set amplitude to that, or put a Gain before it"
-                )
+        if self.modulation.endswith("qam"):
+            self._expected.compare_with_pulse(run)
         return {}
 
     def step(self, run: Run, x: Array) -> Array:
@@ -85,24 +72,13 @@ class Demodulator(Decision):
         else:
             spacing = 2 * self.amplitude * np.abs(constellation(self.modulation).real).min()
             _slice_axes(x, spacing, width // 2, bits)
-            if width > 2 and not run.inputs["x"].linear_pulse:
-                self._measure(run, x)
+            if width > 2 and is_time_to_measure(run, x):
+                self._expected.compare_with_samples(run, x)
         return bits
 
-    def _measure(self, run: Run, x: Array) -> None:
-        """Look whenever the run has doubled in length. Only the last look counts, as an equalizer starts from 0."""
-        seen = run.cache["seen"] = run.cache.get("seen", 0) + x.size
-        if x.size < _MEASURED_SAMPLES or seen < 2 * run.cache.get("looked", 0):
-            return
-        run.cache["looked"] = seen
-        expected = self.amplitude * np.median(np.abs(constellation(self.modulation)))
-        ratio = np.median(np.abs(x.ravel()[-_MEASURED_SAMPLES:])) / expected
-        run.warnings.clear()
-        if not 1 / _MEASURED_FACTOR < ratio < _MEASURED_FACTOR:
-            run.warnings.add(
-                f"amplitude={self.amplitude:g} is far {'below' if ratio > 1 else 'above'} that of its input, so the "
-                "thresholds lie off centre. Set it to the root mean square of the points that arrive"
-            )
+    @property
+    def _expected(self) -> Expected:
+        return Expected(self.amplitude * constellation(self.modulation), "amplitude", self.amplitude)
 
 
 @kernel

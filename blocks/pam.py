@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field
 from tailwave.blocks.data.samples import Samples, as_array
 from tailwave.blocks.data.spacing import check_spacing
 from tailwave.blocks.gray import read_gray, write_gray
+from tailwave.blocks.levels import Expected, is_time_to_measure
 from tailwave.engine.common import limits
 from tailwave.engine.common.kernel import Array, inlined, kernel, wide_vectors
 from tailwave.engine.contract.block import Block, Decision, Run, State
@@ -61,14 +62,27 @@ class PamSlicer(_Pam, Decision):
         return Ports({"x": Port("real")}, {"bits": Port("bit", self._width)})
 
     def scores(self, run: Run, x: Array) -> Array:
-        numbers = np.arange(self.levels)
-        points = self.spacing * (np.argsort(numbers ^ numbers >> 1)[:, None] - (self.levels - 1) / 2)
+        points = self._expected.points[:, None]
         scores: Array = points * x[:, None] - points**2 / 2
         return scores
 
+    def start(self, run: Run) -> State:
+        if self.levels > 2:
+            self._expected.compare_with_pulse(run)
+        return {}
+
     def step(self, run: Run, x: Array) -> Array:
         _slice(x, self._width, self.spacing, run.out["bits"])
+        if self.levels > 2 and is_time_to_measure(run, x):
+            self._expected.compare_with_samples(run, x)
         return run.out["bits"]
+
+    @property
+    def _expected(self) -> Expected:
+        """In the order of their labels."""
+        numbers = np.arange(self.levels)
+        points = self.spacing * (np.argsort(numbers ^ numbers >> 1) - (self.levels - 1) / 2)
+        return Expected(points, "spacing", self.spacing)
 
 
 class FixedDfe(_Pam):

@@ -82,7 +82,7 @@ def test_a_slicer_whose_input_is_known(modulation, gain, amplitude, is_far):
         tw.Modulator(modulation=modulation), shaping, tw.Gain(gain=gain), shaping.replace(role="receive"), slicer
     )
     found = make_plan(graph).warnings
-    assert ["'it'" in warning and f"amplitude of {gain}," in warning for warning in found] == [True] * is_far
+    assert ["'it'" in warning and f"arrive with amplitude={gain}," in warning for warning in found] == [True] * is_far
 
 
 @pytest.mark.parametrize(("gain", "words"), [(0.5, ["far above"]), (1, []), (2, ["far below"])])
@@ -95,6 +95,34 @@ def test_a_slicer_after_a_nonlinear_block_measures_its_input(gain, words):
     )
     found = tw.simulate(chain(*blocks), 500).warnings
     assert len(found) == len(words) and all(word in found[0] for word in words)
+
+
+@pytest.mark.parametrize(
+    ("levels", "gain", "spacing", "is_far"),
+    [
+        (4, 0.5, 2, True),
+        (4, 1, 1, True),
+        (16, 1.05, 2, True),
+        (4, 1.05, 2, False),
+        (8, 0.5, 1, False),
+        (2, 9, 2, False),
+    ],
+)
+def test_a_pam_slicer_whose_input_is_known(levels, gain, spacing, is_far):
+    slicer = tw.PamSlicer(name="it", levels=levels, spacing=spacing)
+    found = make_plan(chain(tw.PamModulator(levels=levels), tw.Gain(gain=gain), slicer)).warnings
+    assert ["'it'" in warning and f"arrive with spacing={2 * gain:g}," in warning for warning in found] == [
+        True
+    ] * is_far
+
+
+@pytest.mark.parametrize("levels", [4, 8])
+@pytest.mark.parametrize(("gain", "words"), [(0.5, ["far above"]), (1, []), (2, ["far below"])])
+def test_a_pam_slicer_after_a_nonlinear_block_measures_its_input(levels, gain, words):
+    graph = chain(tw.PamModulator(levels=levels), tw.Limiter(level=10), tw.Gain(gain=gain), tw.PamSlicer(levels=levels))
+    for seed in range(10):
+        found = tw.simulate(graph, 500, seed=seed).warnings
+        assert len(found) == len(words) and all(word in found[0] for word in words)
 
 
 def test_an_equalizers_start_is_forgotten():
