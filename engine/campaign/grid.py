@@ -10,7 +10,7 @@ import numpy as np
 from tailwave.engine.common import limits
 from tailwave.engine.common.errors import TailwaveError, brief, suggest
 from tailwave.engine.contract.parameters import Parameter
-from tailwave.engine.contract.units import parse_quantity
+from tailwave.engine.contract.units import in_unit_of, parse_quantity
 
 
 def read_values(parameter: Parameter, values: str | Iterable[Any]) -> list[Any]:
@@ -65,6 +65,7 @@ def _range(parameter: Parameter, text: str) -> list[Any]:
         start, stop, step = (parse_quantity(part, "dB" if level else parameter.unit) for part in parts)
         if not 0 < abs(step) < math.inf or not (stop - start) / step >= 0:
             raise ValueError("STEP must lead from START towards STOP")
+        start = in_unit_of(start, start, stop, step)
     except ValueError as error:
         raise TailwaveError(f"{parameter.name}={brief(text)}: {error}.") from None
     steps = (stop - start) / step
@@ -72,4 +73,4 @@ def _range(parameter: Parameter, text: str) -> list[Any]:
     # Rounded, so that a point of a range is the very number that one would type for it.
     places = 11 - math.floor(math.log10(max(abs(start), abs(stop), abs(step))))
     values = [round(start + index * step, places) + 0.0 for index in range(int(steps + 1e-9) + 1)]
-    return [f"{value}{level}" for value in values] if level else values
+    return [f"{value}{level}" for value in values] if level else [in_unit_of(value, start) for value in values]

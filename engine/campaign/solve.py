@@ -16,7 +16,7 @@ from tailwave.engine.campaign.rates import Target
 from tailwave.engine.campaign.settling import CLEAR, Settling
 from tailwave.engine.campaign.store import StoreError
 from tailwave.engine.common.errors import TailwaveError, brief
-from tailwave.engine.contract.units import format_quantity
+from tailwave.engine.contract.units import StatedLevel, format_quantity, in_unit_of
 from tailwave.engine.diagram.family import Family, Settings
 
 _ROUGH = 0.25
@@ -78,7 +78,7 @@ class Search:
         starts = [start] if between is None else [read_value(parameter, value) for value in between]
         if (
             parameter.whole
-            or not all(type(value) in (int, float) for value in starts)
+            or not all(type(value) in (int, float, StatedLevel) for value in starts)
             or len(set(starts)) < len(starts)
         ):
             raise TailwaveError(
@@ -86,7 +86,8 @@ class Search:
                 "number, and have a value to start from or two to search between; sweep a count or a choice instead."
             )
         self._family, self._settings, self._name, self._unit = family, settings, name, parameter.unit
-        self._target, self._starts, self._bounded = target, [float(value) for value in starts], between is not None
+        self._target, self._bounded = target, between is not None
+        self._starts = [in_unit_of(float(value), value) for value in starts]
         self.units = {name: parameter.unit}
         self.base = family({**settings, name: starts[0]})
         self._readings: list[Reading] = []

@@ -24,6 +24,14 @@ class StatedLevel(float):
     unit: str
 
 
+def in_unit_of(number: float, *levels: float) -> float:
+    """The number, stated in the unit that the levels were written with, if any was."""
+    units = sorted({level.unit for level in levels if isinstance(level, StatedLevel)})
+    if len(units) > 1:
+        raise ValueError(f"it mixes {' and '.join(units)}. Use one unit")
+    return _parse_level(f"{number!r} {units[0]}") if units else number
+
+
 def parse_quantity(text: str, unit: str) -> float:
     """`13pW`, `13 pW`, `1.3e-11` or `-78.86dBm` as a number of `unit`."""
     if isinstance(unit, _SignalUnit):
@@ -59,6 +67,10 @@ def _parse_level(text: str) -> float:
     raise ValueError("write a number like 0.5 or 2e-6, and if you like its unit in A, V or W, like 2uA")
 
 
+def _write_level(level: float) -> float | str:
+    return f"{level!r} {level.unit}" if isinstance(level, StatedLevel) else level
+
+
 def format_quantity(value: float, unit: str) -> str:
     """1.3e-11 W as `13 pW`."""
     if unit in ("", "dB", "rad"):
@@ -75,7 +87,10 @@ class Unit:
     symbol: str
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
-        return core_schema.no_info_wrap_validator_function(self._read, handler(source))
+        write = core_schema.plain_serializer_function_ser_schema(_write_level, when_used="json")
+        return core_schema.no_info_wrap_validator_function(
+            self._read, handler(source), serialization=write if isinstance(self.symbol, _SignalUnit) else None
+        )
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
         return {"anyOf": [handler(schema), {"type": "string"}], "unit": self.symbol}

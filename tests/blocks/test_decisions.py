@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 from bench import through
+from scipy.special import ndtr
 
 import tailwave as tw
 
@@ -60,3 +61,39 @@ def test_a_threshold_in_another_unit_is_refused():
     for typed in ("2u", "2Hz", "1e999A"):
         with pytest.raises(tw.TailwaveError, match=f"threshold='{typed}'"):
             tw.ThresholdDetector(threshold=typed)
+
+
+def current_link(threshold):
+    graph = tw.Graph()
+    bits = graph.add(tw.BitSource())
+    current = bits >> tw.NrzEncoder() >> tw.GaussianNoise(variance=0.04) >> tw.Gain(gain=1e-6, unit="A")
+    tw.BerCounter()(sent=bits, received=current >> tw.ThresholdDetector(name="slicer", threshold=threshold))
+    return graph
+
+
+def test_a_saved_threshold_keeps_its_unit_and_every_digit(tmp_path):
+    tw.save(current_link("0.12345678901234567mV"), tmp_path / "a.json")
+    loaded = tw.load(tmp_path / "a.json")
+    assert loaded["slicer"].threshold == 0.12345678901234567e-3
+    with pytest.raises(tw.TailwaveError, match="but its input is in A"):
+        tw.simulate(loaded)
+
+
+@pytest.mark.parametrize("values", ["1mV,2mV", "1mV:2mV:1mV", "0:1e-3:1mV", "-30dBm:-29dBm:1"])
+def test_a_swept_threshold_in_another_unit_is_refused(values):
+    curve = tw.sweep(current_link(0), {"slicer.threshold": values}, workers=1)
+    assert ["but its input is in A" in point.error for point in curve] == [True, True]
+
+
+def test_a_range_has_one_unit():
+    with pytest.raises(tw.TailwaveError, match="mixes A and V"):
+        tw.sweep(current_link(0), {"slicer.threshold": "0A:2uA:1uV"}, workers=1)
+
+
+def test_a_threshold_with_a_unit_can_be_solved_for():
+    ber = (ndtr(-0.5 / 0.2) + ndtr(-1.5 / 0.2)) / 2
+    for start, between in (("0.4uA", None), (0, ("0.1uA", "0.9uA"))):
+        found = tw.solve(current_link(start), "slicer.threshold", ber, between=between, workers=1)
+        assert abs(found.value - 0.5e-6) < found.interval[1] - found.interval[0]  # four standard errors
+    with pytest.raises(tw.TailwaveError, match="but its input is in A"):
+        tw.solve(current_link(0), "slicer.threshold", ber, between=("0.1uV", "0.9uV"), workers=1)
