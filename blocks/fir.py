@@ -83,7 +83,8 @@ class _Fir(Block):
 class FirFilter(_Fir):
     """y[t] = Σ taps[k] · x[t − k], with polyphase upsampling before it and downsampling after."""
 
-    taps: Annotated[Any, AtMost(limits.TAPS)] = Field(
+    # A file may be longer than the filter, which drops its last zeros and may resample it.
+    taps: Annotated[Any, AtMost(limits.MEMORY_SAMPLES)] = Field(
         default=(1.0,), description="real or complex: a list, or a data file"
     )
     up: Oversampling = Field(default=1, description="zeros are put between the input's samples")

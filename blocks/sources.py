@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from tailwave.blocks.data.samples import Samples, as_array
-from tailwave.blocks.data.spacing import check_spacing, file_interval
+from tailwave.blocks.data.spacing import file_interval, other_spacing
 from tailwave.engine.common import limits
 from tailwave.engine.common.kernel import Array, inlined, kernel
 from tailwave.engine.contract.block import Block, Run, State
-from tailwave.engine.contract.signals import Draw, Port, Ports, Timing, Wire, Wires
+from tailwave.engine.contract.signals import Draw, Port, Ports, Timing, Wires
 from tailwave.engine.contract.units import BitsPerSecond, Hertz
 
 #: The middle term of each order's polynomial xⁿ + xᵏ + 1.
@@ -105,14 +105,13 @@ class WaveformSource(Block):
     def clock(self) -> float | None:
         return 1 / self.rate if self.rate else file_interval(self.samples)
 
-    def describe(self, output: Wire, inputs: Wires) -> Wire:
-        check_spacing("samples", self.samples, output.interval, "Leave rate out")
-        return output
-
     def timing(self, inputs: Wires) -> Timing:
         return Timing(periodic=True, period=len(as_array(self.samples)))
 
     def start(self, run: Run) -> State:
+        # A rate is given in order to outrank the file's, so this is no refusal.
+        if doubt := other_spacing("samples", self.samples, run.outputs["y"].interval, "Leave rate out"):
+            run.warnings.add(doubt)
         return _take_up(run, "y", len(as_array(self.samples)))
 
     def step(self, run: Run) -> Array:

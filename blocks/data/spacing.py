@@ -18,16 +18,22 @@ def file_interval(samples: object) -> float | None:
     return samples.recording.interval if isinstance(samples, DataFile) else None
 
 
-def check_spacing(field: str, samples: object, interval: float | None, remedy: str) -> None:
-    """Refuse a file whose step is not `interval`, if both are known."""
+def other_spacing(field: str, samples: object, interval: float | None, remedy: str) -> str | None:
+    """What to say of a file whose step is not `interval`, if both are known."""
     step = file_interval(samples)
-    if step and interval and not math.isclose(step, interval, rel_tol=_TOLERANCE):
-        assert isinstance(samples, DataFile)
-        theirs, ours = format_quantity(step, "s"), format_quantity(interval, "s")
-        raise ValueError(
-            f"{field}: the samples in {samples.file.name} are {theirs} apart, but the link's are {ours} apart here. "
-            f"{remedy}. To use them as they are, set {field}.interval={ours.replace(' ', '')}"
-        )
+    if not step or not interval or math.isclose(step, interval, rel_tol=_TOLERANCE):
+        return None
+    assert isinstance(samples, DataFile)
+    theirs, ours = format_quantity(step, "s"), format_quantity(interval, "s")
+    return (
+        f"{field}: the samples in {samples.file.name} are {theirs} apart, but the link's are {ours} apart here. "
+        f"{remedy}. To use them as they are, set {field}.interval={ours.replace(' ', '')}"
+    )
+
+
+def check_spacing(field: str, samples: object, interval: float | None, remedy: str) -> None:
+    if refusal := other_spacing(field, samples, interval, remedy):
+        raise ValueError(refusal)
 
 
 def warn_if_unchecked(run: Run, field: str, samples: object, up: int = 1) -> None:

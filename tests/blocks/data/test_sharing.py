@@ -5,6 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from bench import through
 
 import tailwave as tw
 from tailwave.blocks.data import sharing
@@ -28,7 +29,7 @@ def test_forty_blocks_read_a_file_once(tmp_path, monkeypatch):
         graph["b39"].samples.recording.values[0] = 2
 
 
-@pytest.mark.parametrize(("kind", "field", "limit"), [("FirFilter", "taps", "65,536"), ("IirFilter", "a", "65")])
+@pytest.mark.parametrize(("kind", "field", "limit"), [("FirFilter", "taps", "1,048,576"), ("IirFilter", "a", "65")])
 def test_a_blocks_own_limit_applies_before_loading(tmp_path, kind, field, limit):
     np.savez_compressed(tmp_path / "a.npz", x=np.ones(2**22, np.int8))
     path = save_graph(tmp_path, kind, field, ["a.npz"] * 40)
@@ -39,6 +40,15 @@ def test_a_blocks_own_limit_applies_before_loading(tmp_path, kind, field, limit)
         assert tracemalloc.get_traced_memory()[1] < 2**22
     finally:
         tracemalloc.stop()
+
+
+def test_zeros_at_the_end_of_a_file_are_not_taps(tmp_path):
+    np.save(tmp_path / "padded.npy", np.pad([1, 0.5], (0, 100_000)))
+    np.save(tmp_path / "long.npy", np.ones(100_000))
+    padded, long = (tw.FirFilter(taps=tmp_path / name) for name in ("padded.npy", "long.npy"))
+    assert through([1, 0, 0], padded).samples.tolist() == [1, 0.5, 0]
+    with pytest.raises(tw.TailwaveError, match="100,000 taps are past the limit of 65,536"):
+        through([1, 0, 0], long)
 
 
 def test_a_graphs_files_have_a_limit_together(tmp_path, monkeypatch):

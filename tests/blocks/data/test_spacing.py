@@ -27,7 +27,6 @@ def impulse(rate):
         (lambda data: [impulse(10e9), tw.FirFilter(taps=data)], "taps"),
         (lambda data: [impulse(5e9), tw.FirFilter(taps=data, up=2)], "taps"),
         (lambda data: [impulse(10e9), tw.IirFilter(b=data)], "b"),
-        (lambda data: [tw.WaveformSource(samples=data, rate=10e9)], "samples"),
     ],
 )
 def test_another_step_is_refused_and_both_are_named(data, make, field):
@@ -36,6 +35,17 @@ def test_another_step_is_refused_and_both_are_named(data, make, field):
     ):
         through(*make(data))
     assert through(*make(data.replace(interval="100ps")), symbols=6).samples[:6] == pytest.approx(TAPS)
+
+
+def test_a_sources_own_rate_outranks_its_files_with_a_warning(data):
+    source = tw.WaveformSource(name="source", samples=data, rate=10e9)
+    played = through(source, symbols=6)
+    assert (played.samples.tolist(), played.interval) == (TAPS, 100e-12)
+    link = tw.Graph()
+    link.add(source)
+    (warning,) = tw.simulate(link).warnings
+    assert "'source'" in warning and "25 ps" in warning and "100 ps" in warning
+    assert not tw.simulate(link.with_settings({"source.samples.interval": "100ps"})).warnings
 
 
 def test_a_dfes_taps_must_be_a_symbol_apart(data):
