@@ -5,8 +5,10 @@ others. It also writes its index before the code, so a failed write leaves the i
 """
 
 import pickle
+import sys
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from types import FunctionType
@@ -14,6 +16,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from tailwave.engine.common.digest import Digester
@@ -35,12 +38,14 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return str(self._format.locator.get_cache_path())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Compiled code needs only Numba's runtime. The compiler's tables, which its own cache loads, take 0.4 s.
+        rtsys.initialize(context)
         with suppress(OSError):
             content = self._path(signature, context.codegen()).read_bytes()
             seal, code = content[:_SEAL_BYTES], content[_SEAL_BYTES:]
             if seal == self._seal(code):
                 return self._format.rebuild(context, pickle.loads(code))
+        _announce_compiling()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -56,6 +61,16 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def _seal(self, code: bytes) -> bytes:
         return sha256(_Ingredients().digest((numba.__version__, self._dispatcher)) + code).digest()
+
+
+@cache
+def _announce_compiling() -> None:
+    """Once, on a terminal, and not from worker processes."""
+    from multiprocessing import parent_process
+
+    stream = getattr(sys.stderr, "rich_proxied_file", sys.stderr)  # a progress bar stands in for it
+    if stream and stream.isatty() and parent_process() is None:
+        print("tailwave: compiling kernels, which later runs will reuse", file=sys.stderr, flush=True)
 
 
 class _Ingredients(Digester):

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from tailwave.engine.common.kernel import kernel
+from tailwave.engine.common.kernel_cache import _announce_compiling
 
 SOURCE = """
 from tailwave.engine.common.kernel import kernel
@@ -158,3 +159,26 @@ print(sum(len(one.stats.cache_hits) for one in kernels), sum(len(one.stats.cache
     hits, misses = map(int, output.split())
     assert hits > 3
     assert misses == 0
+
+
+def test_compiling_is_announced_once_on_a_terminal_and_a_cached_kernel_needs_no_compiler(tmp_path):
+    pty = pytest.importorskip("pty")
+    report = "import sys\nprint(double(0.5), 'numba.np.linalg' in sys.modules)"
+    in_bar = "from tailwave.progress import progress_bar\nwith progress_bar('tuning'): double(1j)\nprint(double(21),"
+    (tmp_path / "module.py").write_text(SOURCE.replace("print(double(21),", in_bar) + report)
+
+    def run():
+        screen, terminal = pty.openpty()
+        out = subprocess.check_output([sys.executable, tmp_path / "module.py"], stderr=terminal, text=True)
+        os.write(terminal, b".")
+        shown = os.read(screen, 2**16)
+        os.close(screen), os.close(terminal)
+        return out.split()[-1], shown.count(b"compiling")
+
+    assert run() == ("True", 1)
+    assert run() == ("False", 0)
+
+
+def test_compiling_is_not_announced_into_a_pipe(capsys):
+    _announce_compiling.__wrapped__()
+    assert capsys.readouterr() == ("", "")
