@@ -20,7 +20,7 @@ from tailwave.engine.diagram.graphfile import load, save, schema
 from tailwave.engine.estimation.anatomy import Failures
 from tailwave.engine.estimation.result import Result
 from tailwave.engine.estimation.tuning import Tuning
-from tailwave.engine.running.simulation import Probe, Simulation, simulate
+from tailwave.engine.running.simulation import Probe, Simulation, simulate, steps
 from tailwave.pictures import draw, probe
 from tailwave.reporting import report
 
@@ -64,6 +64,7 @@ __all__ = [
     "simulate",
     "solve",
     "sound",
+    "steps",
     "sweep",
     "tune",
 ]

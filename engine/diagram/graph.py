@@ -190,6 +190,46 @@ class Graph:
             copy.output(str(source), name)
         return copy
 
+    def to_networkx(self) -> nx.MultiDiGraph:
+        """A copy for networkx: a node for each block, which holds it as `block`, and an edge for each wire.
+
+        An edge's `output` and `input` name its ports, and its key is the input. A subsystem is one node, whose
+        `block` is a Graph. The graph's own inputs leave the node "in".
+        """
+        outputs = {name: str(source) for name, source in self.outputs.items()}
+        net = nx.MultiDiGraph(name=self.name, notes=self.notes, inputs=list(self.inputs), outputs=outputs)
+        net.add_nodes_from([BOUNDARY] if self.inputs else [])
+        net.add_nodes_from((name, {"block": part}) for name, part in self.copy().blocks.items())
+        for source, target, port, output in self._net.edges(keys=True, data="output"):
+            net.add_edge(source, target, key=port, output=output, input=port)
+        return net
+
+    @classmethod
+    def from_networkx(cls, net: nx.DiGraph) -> "Graph":
+        """The inverse of `to_networkx`. An edge that names no ports joins the first output to the first open input."""
+        if not isinstance(net, nx.DiGraph):
+            raise TailwaveError(
+                f"cannot wire blocks from a {type(net).__name__}. Give a networkx DiGraph or MultiDiGraph."
+            )
+        graph = cls(str(net.graph.get("name") or "link"), str(net.graph.get("notes", "")))
+        for name in net.graph.get("inputs", ()):
+            graph.input(name)
+        for node, block in net.nodes(data="block"):
+            if isinstance(block, Block | Graph):
+                graph.add(block, str(node))
+            elif node != BOUNDARY:
+                raise TailwaveError(f"node {brief(node)} has block={brief(block)}. Give it one, like block=Gain().")
+        # Named inputs go first, so that the others take what is left.
+        for source, target, ports in sorted(net.in_edges(data=True), key=lambda edge: "input" not in edge[2]):
+            signal = graph.signal(f"{source}.{ports.get('output', '')}")
+            if "input" in ports:
+                graph.connect(signal, f"{target}.{ports['input']}")
+            else:
+                Signal(graph, str(target), "")(signal)
+        for name, source in net.graph.get("outputs", {}).items():
+            graph.output(source, name)
+        return graph
+
     def leaves(self) -> Iterator[tuple[str, Block]]:
         """Every block, those inside subsystems too, by its dotted path."""
         for name, part in self.blocks.items():

@@ -1,8 +1,9 @@
 """Running a graph to look at its signals."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, ClassVar
 
 import numpy as np
@@ -69,8 +70,10 @@ class Probe:
 class Simulation:
     """The signals of one run, and its `warnings`: signs that the link is not the one that was meant."""
 
-    def __init__(self, graph: Graph, plan: Plan, recorded: dict[End, Array], warnings: Iterable[str] = ()) -> None:
-        self._graph, self._plan, self._recorded = graph, plan, recorded
+    def __init__(
+        self, graph: Graph, plan: Plan, recorded: dict[End, Array], warnings: Iterable[str] = (), first_frame: int = 0
+    ) -> None:
+        self._graph, self._plan, self._recorded, self._first_frame = graph, plan, recorded, first_frame
         self.warnings = tuple(warnings)
 
     @property
@@ -83,8 +86,8 @@ class Simulation:
         end = locate(self._graph, signal)
         if end not in self._recorded:
             raise TailwaveError(f"{end} was not recorded. Add it to `probes`, or leave `probes` out.")
-        samples = self._recorded[end]
-        return Probe.of(self._plan, end, samples[:, 0] if samples.shape[1] == 1 else samples)
+        samples, first = self._recorded[end], self._first_frame * self._plan.wire(end).rate
+        return Probe.of(self._plan, end, samples[:, 0] if samples.shape[1] == 1 else samples, first)
 
 
 class _Options(Parameters):
@@ -114,6 +117,23 @@ def simulate(
     lanes:   independent copies of the link to run side by side.
     chunk:   frames to run at a time. It changes no sample.
     """
+    return next(steps(graph, symbols, probes=probes, seed=seed, lanes=lanes, chunk=chunk))
+
+
+def steps(
+    graph: Graph,
+    symbols: int = 1,
+    *,
+    probes: Iterable[Signal | str] | None = None,
+    seed: int = 0,
+    lanes: int = 1,
+    chunk: int | None = None,
+) -> Iterator[Simulation]:
+    """Step a running link, without end: each `next` runs it on for some symbols, and gives their signals.
+
+    The arguments are those of `simulate`. Joined, the steps are the samples of one long run, and their probes'
+    time runs on. A step is a whole number of frames, so behind a block code it is at least a word.
+    """
     options = _Options(symbols=symbols, seed=seed, lanes=lanes, chunk=chunk)
     plan = make_plan(graph)
     if probes is None:
@@ -126,17 +146,22 @@ def simulate(
     limits.require(kept, limits.PROBE_SAMPLES, "probe samples", "Run fewer symbols, or name fewer probes.")
     held = (plan.held + plan.work * chunk + sum(node.state_size for node in plan.nodes.values())) * lanes
     limits.require(held, limits.PROBE_SAMPLES, "samples in one chunk", "Use fewer lanes or a smaller chunk.")
-    recorded: dict[End, Array] = {
-        end: np.empty((plan.wire(end).rate * frames, lanes), DTYPES[plan.wire(end).kind]) for end in ends
-    }
     scheduler = Scheduler(plan, lanes, chunk, biased=True, watch=ends)
     feed = RandomFeed((options.seed,))
     scheduler.reset(feed)
+    return (
+        Simulation(graph, plan, _record(scheduler, feed, ends, frames), plan.warnings_after(scheduler.runs), first)
+        for first in count(0, frames)
+    )
+
+
+def _record(scheduler: Scheduler, feed: RandomFeed, ends: list[End], frames: int) -> dict[End, Array]:
+    wires = {end: scheduler.plan.wire(end) for end in ends}
+    recorded = {end: np.empty((wire.rate * frames, scheduler.lanes), DTYPES[wire.kind]) for end, wire in wires.items()}
     done = 0
-    for count in scheduler.chunks(frames, feed):
+    for length in scheduler.chunks(frames, feed):
         scheduler.check_finite()
-        for end, samples in recorded.items():
-            rate = plan.wire(end).rate
-            samples[done * rate : (done + count) * rate] = scheduler.output(end)
-        done += count
-    return Simulation(graph, plan, recorded, plan.warnings_after(scheduler.runs))
+        for end, wire in wires.items():
+            recorded[end][done * wire.rate : (done + length) * wire.rate] = scheduler.output(end)
+        done += length
+    return recorded

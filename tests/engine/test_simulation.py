@@ -89,3 +89,20 @@ def test_a_bad_request_is_refused(options, message):
     with pytest.raises(tw.TailwaveError) as refusal:
         heard(noisy(), **options)
     assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(("symbols", "chunk"), [(1, None), (6, 4)])
+def test_steps_join_into_one_run(symbols, chunk):
+    graph = tw.link("nrz-filter")
+    whole = tw.simulate(graph, 30, seed=3, lanes=2)
+    running = tw.steps(graph, symbols, seed=3, lanes=2, chunk=chunk)
+    parts = [next(running) for _ in range(30 // symbols)]
+    for name in whole.signals:
+        probes = [part.probe(name) for part in parts]
+        np.testing.assert_array_equal(np.concatenate([probe.samples for probe in probes]), whole.probe(name).samples)
+        np.testing.assert_array_equal(np.concatenate([probe.time for probe in probes]), whole.probe(name).time)
+
+
+def test_steps_refuse_before_the_first_is_taken():
+    with pytest.raises(tw.TailwaveError, match="no block 'filtre'"):
+        tw.steps(tw.link("nrz-filter"), probes="filtre")
