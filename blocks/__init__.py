@@ -6,22 +6,26 @@ from tailwave.blocks.biased_apd import *  # noqa: F403
 from tailwave.blocks.biased_noise import *  # noqa: F403
 from tailwave.blocks.channels import *  # noqa: F403
 from tailwave.blocks.codes import *  # noqa: F403
+from tailwave.blocks.constellation import ConstellationMapper, ConstellationSlicer
 from tailwave.blocks.counters import BerCounter, WeightedBerCounter
 from tailwave.blocks.data.samples import DataFile
 from tailwave.blocks.decisions import Demodulator, PpmDecoder, ThresholdDetector
+from tailwave.blocks.dpsk import DifferentialDetector, DpskModulator
 from tailwave.blocks.equalizers import *  # noqa: F403
 from tailwave.blocks.fir import FirFilter, RootRaisedCosine
 from tailwave.blocks.function import block
 from tailwave.blocks.iir import Butterworth, IirFilter
+from tailwave.blocks.impulsive import ClassANoise
 from tailwave.blocks.modulation import Modulator, NrzEncoder, OokEncoder, PpmEncoder
 from tailwave.blocks.noise import GaussianNoise, ThermalNoise
 from tailwave.blocks.nonlinear import *  # noqa: F403
 from tailwave.blocks.optical.detectors import ExactApd, PinDiode, WmcApd
 from tailwave.blocks.optical.light import BackgroundLight, Laser, OpticalLoss
+from tailwave.blocks.optical.noise import OpticalPreamplifier, RelativeIntensityNoise
 from tailwave.blocks.optical.wmc import Wmc
 from tailwave.blocks.pam import FixedDfe, PamModulator, PamSlicer
 from tailwave.blocks.sampling import Delay, Downsample, SlotIntegrator, Upsample
-from tailwave.blocks.sources import BitSource, PatternSource, PrbsSource, WaveformSource
+from tailwave.blocks.sources import BitSource, Constant, NoiseSource, PatternSource, PrbsSource, WaveformSource
 from tailwave.blocks.weights import WeightProduct, WeightWindow
 
 __all__ = [
@@ -30,10 +34,16 @@ __all__ = [
     "BerCounter",
     "BitSource",
     "Butterworth",
+    "ClassANoise",
+    "Constant",
+    "ConstellationMapper",
+    "ConstellationSlicer",
     "DataFile",
     "Delay",
     "Demodulator",
+    "DifferentialDetector",
     "Downsample",
+    "DpskModulator",
     "ExactApd",
     "FirFilter",
     "FixedDfe",
@@ -43,9 +53,11 @@ __all__ = [
     "Laser",
     "Modulator",
     "Multiply",
+    "NoiseSource",
     "NrzEncoder",
     "OokEncoder",
     "OpticalLoss",
+    "OpticalPreamplifier",
     "PamModulator",
     "PamSlicer",
     "PatternSource",
@@ -53,6 +65,7 @@ __all__ = [
     "PpmDecoder",
     "PpmEncoder",
     "PrbsSource",
+    "RelativeIntensityNoise",
     "RootRaisedCosine",
     "SlotIntegrator",
     "ThermalNoise",

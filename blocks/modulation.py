@@ -21,9 +21,9 @@ def _power_of_two(order: int) -> int:
 
 Order = Annotated[int, Field(ge=2, le=4096), AfterValidator(_power_of_two)]
 Oversampling = Annotated[int, Field(ge=1, le=limits.FRAME_SAMPLES)]
-Modulation = Literal["bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam"]
+Modulation = Literal["bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "1024qam"]
 
-BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6, "256qam": 8}
+BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
 
 
 class PpmEncoder(Block):
@@ -155,7 +155,7 @@ def _hold_levels(bits: Array, low: float, high: float, samples: int, out: Array)
 @kernel
 def _look_up(bits: Array, points: Array, out: Array) -> None:
     width, lanes = len(bits) // len(out), bits.shape[1]
-    labels = np.empty(lanes, np.uint8)
+    labels = np.empty(lanes, np.uint16)
     for row in range(len(out)):
         labels[:] = 0
         for place in range(width):

@@ -1,12 +1,13 @@
 """Where bits and waveforms come from."""
 
+import math
 from functools import cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from tailwave.blocks.data.samples import Samples, as_array
+from tailwave.blocks.data.samples import Number, Samples, as_array
 from tailwave.blocks.data.spacing import check_spacing, file_interval
 from tailwave.engine.common import limits
 from tailwave.engine.common.kernel import Array, inlined, kernel
@@ -117,6 +118,54 @@ class WaveformSource(Block):
 
     def step(self, run: Run) -> Array:
         return _play(as_array(self.samples), run.state["position"], run.out["y"])
+
+
+class _Endless(Block):
+    rate: Hertz | None = Field(default=None, ge=1e-9, le=1e18, description="samples a second; by default the link's")
+    unit: str = Field(default="", max_length=20, description="of the samples")
+
+    def clock(self) -> float | None:
+        return self.rate and 1 / self.rate
+
+
+class Constant(_Endless):
+    """y = value, at whatever rate it is read: an offset, a threshold or an unmodulated carrier."""
+
+    value: Number = Field(default=1.0, description="real or complex")
+
+    def ports(self) -> Ports:
+        return Ports({}, {"y": Port("complex" if self.value.imag else "real", unit=self.unit)})
+
+    def step(self, run: Run) -> Array:
+        run.out["y"].fill(self.value)
+        return run.out["y"]
+
+
+class NoiseSource(_Endless):
+    """White Gaussian noise of mean 0, at whatever rate it is read.
+
+    Filter it for coloured noise, or use it as a phase or timing error. To add white noise to a signal, use
+    GaussianNoise.
+    """
+
+    variance: float = Field(default=1.0, ge=0, le=1e60, description="E|y|², both parts together")
+    kind: Literal["real", "complex"] = Field(
+        default="real", description="complex noise has half the variance in each part"
+    )
+
+    def ports(self) -> Ports:
+        return Ports({}, {"y": Port(self.kind, unit=self.unit)})
+
+    def draws(self, inputs: Wires) -> dict[str, Draw]:
+        return {"z": Draw(count=2 if self.kind == "complex" else 1)}
+
+    def step(self, run: Run, z: Array) -> Array:
+        y = run.out["y"]
+        if self.kind == "real":
+            return np.multiply(z, math.sqrt(self.variance), out=y)
+        np.multiply(z[0::2], math.sqrt(self.variance / 2), out=y.real)
+        np.multiply(z[1::2], math.sqrt(self.variance / 2), out=y.imag)
+        return y
 
 
 def _take_up(run: Run, port: str, period: int) -> State:

@@ -17,6 +17,7 @@ from scipy.stats import norm
 import tailwave as tw
 from tailwave.engine.campaign.fingerprint import fingerprint
 from tailwave.engine.campaign.parcel import Depot, pack
+from tailwave.engine.contract import block as contract
 from tailwave.finding import run_file
 
 PAGE = (Path(__file__).parents[1] / "docs" / "writing-a-block.md").read_text(encoding="utf-8")
@@ -225,3 +226,20 @@ def test_a_store_notices_an_edited_helper_of_a_block(tmp_path):
 def test_the_markov_channel(page, tmp_path):
     link = nrz_link(page.Blockage(), tw.GaussianNoise(variance=0.01))
     assert_saved_link_gives(link, 1e-5 * norm.sf(5) + norm.sf(10), tmp_path)
+
+
+def test_a_block_may_share_its_name_with_one_of_the_librarys(tmp_path, monkeypatch):
+    monkeypatch.setattr(contract, "_REGISTRY", contract.registered_blocks())
+
+    class Constant(tw.Block):
+        level: float = 0.0
+
+        def step(self, run, x):
+            return x + self.level
+
+    graph = tw.Graph()
+    graph.add(tw.Constant(value=2)) >> Constant(name="mine", level=3)
+    tw.save(graph, tmp_path / "both.json")
+    loaded = tw.load(tmp_path / "both.json")
+    assert [type(block) for block in loaded.blocks.values()] == [tw.Constant, Constant]
+    assert tw.simulate(loaded, 1).probe("mine").samples == [5]

@@ -24,13 +24,8 @@ class _Combiner(Block):
         return [f"{stem}{branch + 1}" for branch in range(self.branches)]
 
 
-class MaximalRatioCombiner(_Combiner):
-    """y = Σ gainᵢ* xᵢ / Σ |gainᵢ|²: the signal at the scale at which it was sent, at the best SNR.
-
-    Wire each branch to `x1`, `x2`, … and its fading's `gain` to `gain1`, `gain2`, …; they are lined up.
-    The branches are taken to be equally noisy. With one branch this is a coherent receiver.
-    Brennan, Proc. IRE 47(6), 1959.
-    """
+class _CoherentCombiner(_Combiner):
+    """Knows each branch's gain. Its output is a total over a scale, both built up branch by branch."""
 
     def ports(self) -> Ports:
         return Ports(dict.fromkeys(self._names("x") + self._names("gain"), Port()))
@@ -39,12 +34,48 @@ class MaximalRatioCombiner(_Combiner):
         return Timing(late=_lined_up(inputs))
 
     def step(self, run: Run, **inputs: Array) -> Array:
-        y, power = run.out["y"], np.zeros(run.out["y"].shape)
+        y, scale = run.out["y"], np.zeros(run.out["y"].shape)
         y[:] = 0
         for x, gain in zip(self._names("x"), self._names("gain"), strict=True):
-            _match(inputs[x], inputs[gain], y, power)
-        y *= np.reciprocal(power, out=power, where=power > 0)
-        return y
+            self._take(inputs[x], inputs[gain], y, scale)
+        return _normalize(y, scale)
+
+    def _take(self, x: Array, gain: Array, total: Array, scale: Array) -> None:
+        raise NotImplementedError
+
+
+class MaximalRatioCombiner(_CoherentCombiner):
+    """y = Σ gainᵢ* xᵢ / Σ |gainᵢ|²: the signal at the scale at which it was sent, at the best SNR.
+
+    Wire each branch to `x1`, `x2`, … and its fading's `gain` to `gain1`, `gain2`, …; they are lined up.
+    The branches are taken to be equally noisy. With one branch this is a coherent receiver.
+    Brennan, Proc. IRE 47(6), 1959.
+    """
+
+    def _take(self, x: Array, gain: Array, total: Array, scale: Array) -> None:
+        _match(x, gain, total, scale)
+
+
+class EqualGainCombiner(_CoherentCombiner):
+    """y = Σ (gainᵢ* / |gainᵢ|) xᵢ / Σ |gainᵢ|: the branches are brought into phase and added, unweighted.
+
+    The divisor only restores the scale at which the signal was sent. It is wired as a MaximalRatioCombiner is.
+    Brennan, Proc. IRE 47(6), 1959.
+    """
+
+    def _take(self, x: Array, gain: Array, total: Array, scale: Array) -> None:
+        _cophase(x, gain, total, scale)
+
+
+class SelectionCombiner(_CoherentCombiner):
+    """y = xₖ / gainₖ, for the branch k with the largest |gain| at each sample; the first, if several tie.
+
+    It is wired as a MaximalRatioCombiner is, and the branches are taken to be equally noisy.
+    Brennan, Proc. IRE 47(6), 1959.
+    """
+
+    def _take(self, x: Array, gain: Array, total: Array, scale: Array) -> None:
+        _select(x, gain, total, scale)
 
 
 class RlsCombiner(_Combiner):
@@ -128,6 +159,12 @@ def _lined_up(inputs: Wires) -> dict[str, int]:
     return {name: arrival - wire.delay for name, wire in inputs.items()}
 
 
+def _normalize(total: Array, scale: Array) -> Array:
+    """In place. Where nothing was heard, the total stays 0."""
+    total *= np.reciprocal(scale, out=scale, where=scale > 0)
+    return total
+
+
 @kernel
 def _match(x: Array, gain: Array, total: Array, power: Array) -> None:
     wide_vectors()
@@ -136,6 +173,27 @@ def _match(x: Array, gain: Array, total: Array, power: Array) -> None:
             g = gain[row, lane]
             total[row, lane] += g.conjugate() * x[row, lane]
             power[row, lane] += g.real * g.real + g.imag * g.imag
+
+
+@kernel
+def _cophase(x: Array, gain: Array, total: Array, envelope: Array) -> None:
+    wide_vectors()
+    for row in range(len(total)):
+        for lane in range(total.shape[1]):
+            g = gain[row, lane]
+            size = math.sqrt(g.real * g.real + g.imag * g.imag)
+            total[row, lane] += g.conjugate() * x[row, lane] * (1 / size if size else 0.0)
+            envelope[row, lane] += size
+
+
+@kernel
+def _select(x: Array, gain: Array, matched: Array, strongest: Array) -> None:
+    for row in range(len(matched)):
+        for lane in range(matched.shape[1]):
+            g = gain[row, lane]
+            power = g.real * g.real + g.imag * g.imag
+            if power > strongest[row, lane]:
+                matched[row, lane], strongest[row, lane] = g.conjugate() * x[row, lane], power
 
 
 @kernel

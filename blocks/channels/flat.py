@@ -4,12 +4,14 @@ import math
 from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
 from tailwave.blocks.modulation import Oversampling
 from tailwave.engine.common.kernel import Array, kernel, wide_vectors
-from tailwave.engine.contract.block import Block, Run
+from tailwave.engine.contract.block import Block, Run, State
 from tailwave.engine.contract.signals import Draw, Port, Ports, Wire, Wires
+from tailwave.engine.contract.units import Seconds
 
 
 class _Fading(Block):
@@ -43,6 +45,35 @@ class _Fading(Block):
         return 1.0
 
 
+class _SlowFading(_Fading):
+    """A gain that is a function of some normals. Each is a Gauss-Markov process, stationary from the start."""
+
+    _normals: ClassVar[tuple[str, ...]]
+
+    correlation_time: Seconds = Field(
+        default=0.0, ge=0, le=1e9, description="0 makes the gain independent from one hold to the next"
+    )
+
+    def draws(self, inputs: Wires) -> dict[str, Draw]:
+        draws = dict.fromkeys(self._normals, Draw())
+        if self.correlation_time and inputs["x"].dt:
+            draws["initial"] = Draw(count=len(self._normals), once=True)
+        return draws
+
+    def start(self, run: Run, initial: Array | None = None) -> State:
+        return {} if initial is None else dict(zip(self._normals, initial, strict=True))
+
+    def _gains(self, run: Run, **draws: Array) -> Array:
+        if self.correlation_time:
+            decay = self.hold * run.dt / self.correlation_time
+            keep, fresh = math.exp(-decay), math.sqrt(-math.expm1(-2 * decay))
+            draws = {name: _correlate(z, keep, fresh, run.state[name]) for name, z in draws.items()}
+        return self._law(**draws)
+
+    def _law(self, *args: Any, **normals: Any) -> Array:
+        raise NotImplementedError
+
+
 class UniformFading(_Fading):
     """y = gain · x, with independent gains that are uniform in 1 ± spread / 2.
 
@@ -70,3 +101,13 @@ def _scale(x: Array, gains: Array, out: Array) -> None:
         signal, gain, faded = x[row], gains[row // hold], out[row]
         for lane in range(len(faded)):
             faded[lane] = gain[lane] * signal[lane]
+
+
+@kernel
+def _correlate(z: Array, keep: float, fresh: float, last: Array) -> Array:
+    wide_vectors()
+    path = np.empty(z.shape)
+    for row in range(len(z)):
+        for lane in range(len(last)):
+            path[row, lane] = last[lane] = keep * last[lane] + fresh * z[row, lane]
+    return path

@@ -12,7 +12,7 @@ from tailwave.blocks.nonlinear.phasor import rotate
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.contract.block import Block, Run, State
 from tailwave.engine.contract.signals import Draw, Port, Ports, Timing, Wire, Wires
-from tailwave.engine.contract.units import Hertz, Radians
+from tailwave.engine.contract.units import Decibels, Hertz, Radians
 
 _TURN = 2**64
 _LONGEST_PERIOD = 2**34
@@ -91,3 +91,27 @@ class FrequencyOffset(_Oscillator):
     def _word(self, dt: float) -> int:
         """The phase is a 64-bit integer that overflows once a turn, so it is exact at any time."""
         return round(self.offset * dt * _TURN)
+
+
+class IqImbalance(Block):
+    """y = Re x + j g (Im x · cos φ − Re x · sin φ): a mixer whose Q arm has the gain g and is φ out of square.
+
+    That is μ x + ν x*, with μ = (1 + g exp(−jφ)) / 2 and ν = (1 − g exp(jφ)) / 2; the image rejection is |μ / ν|².
+    An Eb/N0 or SNR set after this block refers to the signal before it.
+    Valkama, Renfors and Koivunen, IEEE Trans. Signal Process. 49(10), 2001.
+    """
+
+    gain_db: Decibels = Field(default=0.0, ge=-100, le=100, description="20 log₁₀ g")
+    phase: Radians = Field(default=0.0, ge=-math.pi / 2, le=math.pi / 2, description="φ")
+
+    def ports(self) -> Ports:
+        return Ports(outputs={"y": Port("complex")})
+
+    def describe(self, output: Wire, inputs: Wires) -> Wire:
+        return replace(output, pulse=inputs["x"].pulse)
+
+    def step(self, run: Run, x: Array) -> Array:
+        y, gain = run.out["y"], 10 ** (self.gain_db / 20)
+        y.real = x.real
+        y.imag = gain * math.cos(self.phase) * x.imag - gain * math.sin(self.phase) * x.real
+        return y

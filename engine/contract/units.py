@@ -40,7 +40,7 @@ def parse_quantity(text: str, unit: str) -> float:
         return float(10 ** min((float(number) + _DECIBEL_WATTS[suffix.lower()]) / 10, 308))
     if not unit:
         raise ValueError("it is a plain number, with no unit")
-    if suffix[1:] in spellings and unit != "dB":
+    if suffix[1:] in spellings and not unit.startswith("dB"):
         from quantiphy import Quantity
 
         prefix = Quantity(f"1{suffix[0]}V")
@@ -61,7 +61,7 @@ def _parse_level(text: str) -> float:
 
 def format_quantity(value: float, unit: str) -> str:
     """1.3e-11 W as `13 pW`."""
-    if unit in ("", "dB", "rad"):
+    if unit in ("", "dB", "dB/Hz", "rad"):
         return f"{value:.6g} {unit}".strip()
     from quantiphy import Quantity
 
@@ -94,6 +94,7 @@ Metres = Annotated[float, Unit("m")]
 Amperes = Annotated[float, Unit("A")]
 AmperesPerRootHertz = Annotated[float, Unit("A/√Hz")]
 Decibels = Annotated[float, Unit("dB")]
+DecibelsPerHertz = Annotated[float, Unit("dB/Hz")]
 Radians = Annotated[float, Unit("rad")]
 #: In the unit of the block's first input.
 Level = Annotated[float, Unit(_SignalUnit())]

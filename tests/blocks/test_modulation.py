@@ -6,7 +6,7 @@ from bench import through
 
 import tailwave as tw
 
-WIDTHS = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6, "256qam": 8}
+WIDTHS = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
 
 
 def counting(width):
@@ -47,7 +47,7 @@ def test_a_constellation_has_unit_energy_the_textbook_distance_and_a_gray_code(m
     assert {(a ^ b).bit_count() for (a, b), distance in distances.items() if distance < least * 1.001} == {1}
 
 
-@pytest.mark.parametrize("modulation", ["qpsk", "16qam", "64qam", "256qam"])
+@pytest.mark.parametrize("modulation", ["qpsk", "16qam", "64qam", "256qam", "1024qam"])
 def test_each_half_of_a_symbols_bits_begins_with_a_sign(modulation):
     found, width = points(modulation), WIDTHS[modulation]
     labels = np.arange(len(found))

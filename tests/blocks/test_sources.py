@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from bench import assert_mean, through
+from scipy import stats
 from scipy.signal import max_len_seq
 
 import tailwave as tw
@@ -73,3 +75,21 @@ def test_a_waveform_repeats_with_its_unit_and_rate():
     probe = played(tw.WaveformSource(samples=[1, 2j, -3], rate="2kHz", unit="V"), 5)
     assert probe.samples.tolist() == [1, 2j, -3, 1, 2j]
     assert (probe.kind, probe.unit, probe.interval) == ("complex", "V", 5e-4)
+
+
+def test_a_constant_follows_the_rate_at_which_it_is_read():
+    graph = tw.Graph()
+    levels = graph.add(tw.PatternSource(rate=1e3)) >> tw.OokEncoder(samples_per_bit=2)
+    total = tw.Add()(levels, graph.add(tw.Constant(name="offset", value="3-1j", unit="V")))
+    run = tw.simulate(graph, 2)
+    assert run.probe(total).samples.tolist() == [3 - 1j, 3 - 1j, 4 - 1j, 4 - 1j]
+    assert (run.probe("offset").interval, run.probe("offset").unit) == (0.5e-3, "V")
+
+
+@pytest.mark.parametrize(("kind", "parts"), [("real", 1), ("complex", 2)])
+def test_a_noise_source_is_white_and_normal_with_its_variance(kind, parts):
+    found = through(tw.NoiseSource(variance=3, kind=kind), symbols=20_000).samples.view(float)
+    assert len(found) == 20_000 * parts
+    assert stats.kstest(found, stats.norm(scale=np.sqrt(3 / parts)).cdf).pvalue > 1e-3
+    for lag in (1, 2):
+        assert_mean(found[lag:] * found[:-lag], 0)

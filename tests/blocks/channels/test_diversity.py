@@ -27,7 +27,7 @@ def diversity_error_rate(single, branches):
     return single**branches * sum(terms)
 
 
-def coherent(modulation, branches, **noise):
+def coherent(modulation, branches, combiner=tw.MaximalRatioCombiner, **noise):
     graph, inputs = tw.Graph(), {}
     bits = graph.add(tw.BitSource())
     sent = bits >> tw.Modulator(name="sent", modulation=modulation)
@@ -35,7 +35,7 @@ def coherent(modulation, branches, **noise):
         faded = sent >> tw.Delay(samples=number) >> tw.RayleighFading()
         inputs[f"x{number}"] = faded >> tw.GaussianNoise(kind="complex", **noise) >> tw.Delay(samples=2)
         inputs[f"gain{number}"] = faded["gain"]
-    combined = tw.MaximalRatioCombiner(name="combiner", branches=branches)(**inputs)
+    combined = combiner(name="combiner", branches=branches)(**inputs)
     tw.BerCounter(name="counter")(sent=bits, received=combined >> tw.Demodulator(modulation=modulation))
     return graph
 
@@ -173,3 +173,20 @@ def test_turbulence_scales_the_signal_and_not_the_background():
     found = tw.simulate(tw.link("ppm-turbulence", order=4), 50)
     pulses, gain, light = (found.probe(name).samples for name in ("encoder", "turbulence.gain", "laser"))
     np.testing.assert_allclose(light, 1e-11 + 1e-11 * pulses * np.repeat(gain[::40], 40))
+
+
+@pytest.mark.parametrize("branches", [1, 2, 3])
+def test_selection_has_the_error_rate_of_the_strongest_branch(branches):
+    terms = ((-1) ** k * math.comb(branches, k) / math.sqrt(1 + k / 10**0.2) for k in range(branches + 1))
+    assert_error_rate(coherent("bpsk", branches, tw.SelectionCombiner, ebn0_db=2), sum(terms) / 2, first=10)
+
+
+def test_equal_gain_combining_of_two_branches_has_its_error_rate():
+    expected = (1 - math.sqrt(1 - (1 + 10**0.2) ** -2)) / 2
+    assert_error_rate(coherent("bpsk", 2, tw.EqualGainCombiner, ebn0_db=2), expected, first=10)
+
+
+@pytest.mark.parametrize("combiner", [tw.SelectionCombiner, tw.EqualGainCombiner])
+def test_a_combiner_restores_the_scale_that_was_sent(combiner):
+    run = tw.simulate(coherent("16qam", 3, combiner, variance=0), 50)
+    np.testing.assert_allclose(run.probe("combiner").samples[5:], run.probe("sent").samples[:-5])

@@ -3,10 +3,11 @@
 import mpmath
 import numpy as np
 import pytest
+from bench import assert_mean
 from scipy import stats
 
 import tailwave as tw
-from tailwave.blocks.channels.turbulence import log_gamma_quantile
+from tailwave.blocks.gamma import log_gamma_quantile
 
 #: The least p-value of a Kolmogorov-Smirnov test that passes.
 LEVEL = 1e-3
@@ -14,16 +15,12 @@ LEVEL = 1e-3
 
 def run(block, symbols, lanes):
     graph = tw.Graph()
-    graph.add(tw.BitSource()) >> tw.NrzEncoder(name="sent") >> block.replace(name="fading")
+    graph.add(tw.BitSource(rate=1e3)) >> tw.NrzEncoder(name="sent") >> block.replace(name="fading")
     return tw.simulate(graph, symbols, lanes=lanes, seed=1)
 
 
 def gains(block, symbols=1, lanes=50_000):
     return run(block, symbols, lanes).probe("fading.gain").samples
-
-
-def assert_mean(samples, expected):
-    assert abs(samples.mean() - expected) < 4 * samples.std() / np.sqrt(samples.size)
 
 
 FAMILY = [
@@ -33,6 +30,8 @@ FAMILY = [
     tw.BiasedRayleighFading(rho=0.5),
     tw.LogNormalTurbulence(scintillation_index=0.5),
     tw.GammaGammaTurbulence(),
+    tw.NakagamiFading(m=0.7),
+    tw.PointingError(jitter=0.8, boresight=0.6),
 ]
 
 
@@ -45,7 +44,7 @@ def test_the_gain_is_held_and_multiplies_the_signal(block):
     np.testing.assert_array_equal(y, gain * sent)
 
 
-@pytest.mark.parametrize("block", FAMILY, ids=lambda block: block.type_name)
+@pytest.mark.parametrize("block", [*FAMILY, tw.MarkovFading(enter=0.2, good_gain=3)], ids=lambda block: block.type_name)
 def test_an_snr_after_fading_is_the_mean_snr(block):
     graph = tw.Graph()
     faded = graph.add(tw.BitSource()) >> tw.Modulator() >> block
@@ -146,3 +145,49 @@ def test_the_gamma_quantile_holds_in_both_far_tails(shape):
         tail = mpmath.gammainc(shape, *((0, x) if at < 0 else (x, mpmath.inf)), regularized=True)
         assert float(tail / mpmath.ncdf(-abs(at))) == pytest.approx(1, abs=1e-7)
     assert np.diff(log_gamma_quantile(np.linspace(-37, 37, 100_001), shape)).min() > 0
+
+
+@pytest.mark.parametrize("m", [0.5, 1, 3.7])
+def test_a_nakagami_gain_has_its_law(m):
+    assert stats.kstest(gains(tw.NakagamiFading(m=m))[0], stats.nakagami(m).cdf).pvalue > LEVEL
+
+
+def caught(offset, beam, aperture):
+    """The exact share of a Gaussian beam, which is a normal law of deviation w / 2 on each axis."""
+    return stats.ncx2.cdf((2 * aperture / beam) ** 2, 2, (2 * offset / beam) ** 2)
+
+
+@pytest.mark.parametrize("offset", [0, 0.5, 1.5])
+def test_an_aperture_catches_its_share_of_the_beam(offset):
+    block = tw.PointingError(beam_radius="1m", aperture_radius="100mm", jitter=0, boresight=offset)
+    assert gains(block, lanes=1)[0] == pytest.approx(caught(offset, 1, 0.1), rel=0.005)
+
+
+def test_a_swaying_beam_gives_a_power_law():
+    peak = caught(0, 2.5, 0.1)
+    width_squared = 2 / np.log(peak / caught(1, 2.5, 0.1))
+    law = stats.powerlaw(width_squared / (4 * 0.9**2), scale=peak)
+    assert stats.kstest(gains(tw.PointingError(jitter=0.9))[0], law.cdf).pvalue > LEVEL
+
+
+def test_turbulence_is_stationary_with_its_correlation_time():
+    block = tw.LogNormalTurbulence(scintillation_index=0.1, correlation_time="10ms", hold=2)
+    found = gains(block, 11)[::2]
+    for lag in (0, 1, 5, 10):
+        assert_mean(found[0] * found[lag], 1.1 ** np.exp(-2 * lag / 10))
+    assert_mean(found[-1] ** 2, 1.1)
+
+
+@pytest.mark.parametrize("block", FAMILY[-3:], ids=lambda block: block.type_name)
+def test_a_correlation_time_leaves_the_law_as_it_is(block):
+    slow = gains(block.replace(correlation_time="50ms"), 30, 10_000)
+    for row in (0, -1):
+        assert stats.ks_2samp(slow[row], gains(block)[0]).pvalue > LEVEL
+    assert stats.spearmanr(slow[0], slow[1]).statistic > 0.9
+
+
+def test_a_correlation_time_needs_a_sample_rate():
+    graph = tw.Graph()
+    graph.add(tw.Constant()) >> tw.LogNormalTurbulence(correlation_time="1ms")
+    with pytest.raises(tw.TailwaveError, match="Give the link's source a rate"):
+        tw.simulate(graph)

@@ -1,6 +1,8 @@
 import tailwave as tw
 
 EXAMPLES = [
+    tw.AutomaticGainControl(time_constant=20),
+    tw.IqImbalance(gain_db=1, phase=0.1),
     tw.Limiter(level=0.7),
     tw.Limiter(hard=True),
     tw.SalehAmplifier(),
