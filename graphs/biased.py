@@ -20,7 +20,12 @@ class PpmShiftUp(Ppm):
 
 @ready_made
 def ppm_shift_up(given: PpmShiftUp) -> Graph:
-    """The link ppm-apd, with the APD's output shifted up in empty slots and the errors weighted."""
+    """The link ppm-apd, with the APD's output shifted up in empty slots and the errors weighted.
+
+    At its defaults it gives no answer: the method is poor at so low an error rate, and sees no error. It works
+    where errors are commoner. With on_power=11.3pW and shift=10000 it gives 7.3e-4, from a third of the trials
+    that counting needs. For rare errors, run ppm-apd or ppm-cis.
+    """
     link = Graph("ppm-shift-up")
     bits, pulses = given.transmit(link)
     current = b.ShiftedApd(**given.apd(), off_shift=given.shift)(pulses >> given.laser(), control=pulses)
