@@ -9,32 +9,20 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import tailwave as tw
+from tailwave.blocks.fields import OWN, blocks_by_field
 from tailwave.cli.catalogue import shown_default
-from tailwave.engine.contract.block import registered_blocks
 from tailwave.engine.contract.parameters import Parameter, Parameters
 from tailwave.graphs.link import LINKS
 
 NOTICE = "<!-- Written by docs/make_reference.py from the source. Edit the source, then run it again. -->"
 
-#: Each heading's modules or packages under blocks/.
-FIELDS = {
-    "Sources": ["sources"],
-    "Modulation": ["modulation", "channels.fsk"],
-    "PAM": ["pam"],
-    "Codes and interleavers": ["codes"],
-    "Arithmetic and sampling": ["arithmetic", "sampling"],
-    "Filters": ["fir", "iir"],
-    "Noise": ["noise"],
-    "Light and detectors": ["optical"],
-    "Channels and diversity": ["channels"],
-    "Nonlinearities and carriers": ["nonlinear"],
-    "Equalizers": ["equalizers"],
-    "Decisions and counters": ["decisions", "counters"],
-    "Biasing by hand": ["biased_noise", "biased_apd", "weights"],
-}
-
 #: What a block that has no defaults for them is given, to show its ports.
-REQUIRED = {"GaussianNoise": {"variance": 1}, "BiasedNoise": {"variance": 1}, "Butterworth": {"cutoff": 1}}
+REQUIRED = {
+    "ClassANoise": {"variance": 1},
+    "GaussianNoise": {"variance": 1},
+    "BiasedNoise": {"variance": 1},
+    "Butterworth": {"cutoff": 1},
+}
 
 BLOCKS_INTRO = """\
 Each block is `tw.Name(parameter=value)` in Python and `"type": "Name"` in a [graph file](file-format.md). All take
@@ -187,21 +175,15 @@ def block_entry(name: str, kind: type[tw.Block]) -> Iterator[str]:
     yield parameter_table(kind)
 
 
-def field_of(kind: type[tw.Block]) -> str:
-    module = kind.__module__.removeprefix("tailwave.blocks.") + "."
-    return next(title for title, homes in FIELDS.items() if any(module.startswith(f"{home}.") for home in homes))
-
-
 def blocks_page() -> Iterator[str]:
-    library = {name: kind for name, kind in sorted(registered_blocks().items()) if name in tw.blocks.__all__}
-    fields = {title: [name for name, kind in library.items() if field_of(kind) == title] for title in FIELDS}
+    fields = {title: blocks for title, blocks in blocks_by_field().items() if title != OWN}
     yield from ("# Blocks", NOTICE, BLOCKS_INTRO)
     contents = [(anchor(title), ", ".join(map(anchor, names))) for title, names in fields.items()]
     yield table(["Field", "Blocks"], [*contents, (anchor("The APD law"), "`Wmc`")])
-    for title, names in fields.items():
+    for title, blocks in fields.items():
         yield f"## {title}"
-        for name in names:
-            yield from block_entry(name, library[name])
+        for name, kind in blocks.items():
+            yield from block_entry(name, kind)
     yield "## The APD law"
     yield WMC.format(text=inspect.getdoc(tw.Wmc), table=table(["Name", "Gives"], WMC_FUNCTIONS))
 

@@ -2,8 +2,12 @@
 
 import inspect
 import json
+import re
+import shutil
 import textwrap
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Iterator
+from itertools import accumulate, groupby
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -28,39 +32,105 @@ def schema(blocks: o.Blocks = None) -> None:
 
 
 def list_(
-    name: Annotated[str | None, typer.Argument(help="links, blocks, or the name of one for its full text.")] = None,
+    name: Annotated[
+        list[str] | None,
+        typer.Argument(help="A link or block for its full text, words to search for, or links or blocks for defaults."),
+    ] = None,
     blocks: o.Blocks = None,
 ) -> None:
-    """List the ready-made links and the blocks, with their parameters and units."""
-    from tailwave.engine.contract.block import registered_blocks
+    """List the ready-made links and the blocks, search them, or describe one."""
+    with o.users_code(blocks):
+        links, kinds = _catalogue()
+    asked = " ".join(name or []).strip()
+    if not asked:
+        _print_overview(links, kinds)
+    elif group := {"links": links, "blocks": kinds}.get(asked.lower()):
+        _print_defaults(group)
+    elif named := [entry for entry in links + kinds if entry.name.lower() == asked.lower()]:
+        _print_in_full(named[0])
+    elif found := _search(links + kinds, asked):
+        _print_summaries(found)
+    else:
+        remedy = suggest(asked, [entry.name for entry in links + kinds])
+        raise TailwaveError(f"there is no link or block {brief(asked)}, and none mentions it. {remedy}")
+
+
+class _Entry(NamedTuple):
+    """A link or a block."""
+
+    name: str
+    field: str
+    text: str
+    parameters: "dict[str, Parameter]"
+
+    @property
+    def summary(self) -> str:
+        return self.text.partition("\n")[0]
+
+
+def _catalogue() -> tuple[list[_Entry], list[_Entry]]:
+    from tailwave.blocks.fields import blocks_by_field
     from tailwave.graphs.link import LINKS
 
-    with o.users_code(blocks):
-        groups = {
-            "links": {key: (link.description, link.parameters()) for key, link in sorted(LINKS.items())},
-            "blocks": {
-                key: (inspect.cleandoc(block.__doc__ or ""), block.parameters())
-                for key, block in sorted(registered_blocks().items())
-            },
-        }
-    if name is None or name.lower() in groups:
-        for title in [name.lower()] if name else groups:
-            print(f"{title.upper()}\n")
-            for key, (text, parameters) in groups[title].items():
-                print(f"{key}: {text.partition(chr(10))[0]}")
-                words = [f"{one.name}={shown_default(one)}".replace(" ", "") for one in parameters.values()]
-                print(textwrap.fill("  ".join(words), 100, initial_indent="    ", subsequent_indent="    "))
-            print()
-        return
-    entries = groups["links"] | groups["blocks"]
-    found = next((key for key in entries if key.lower() == name.lower()), None)
-    if found is None:
-        raise TailwaveError(f"there is no link or block {brief(name)}. {suggest(name, entries)}")
-    text, parameters = entries[found]
-    print(f"{found}\n\n{text}\n")
-    for one in parameters.values():
+    links = [_Entry(name, "Links", link.description, link.parameters()) for name, link in sorted(LINKS.items())]
+    return links, [
+        _Entry(name, field, inspect.cleandoc(kind.__doc__ or ""), kind.parameters())
+        for field, kinds in blocks_by_field().items()
+        for name, kind in kinds.items()
+    ]
+
+
+def _search(entries: list[_Entry], words: str) -> list[_Entry]:
+    """The entries that mention every word: first those that do so in their name, then in their summary."""
+    patterns = [re.compile(rf"(?<![^\W\d_]){re.escape(word)}", re.IGNORECASE) for word in words.split()]
+
+    def places(entry: _Entry) -> Iterator[str]:
+        yield f"{entry.name} {re.sub('(?<=[a-z])(?=[A-Z])', ' ', entry.name)}"
+        yield entry.summary
+        about = (f"{one.name} {one.description} {' '.join(one.choices)}" for one in entry.parameters.values())
+        yield " ".join([entry.field, entry.text, *about])
+
+    found: dict[str, tuple[int, _Entry]] = {}
+    for entry in entries:
+        for depth, text in enumerate(accumulate(places(entry), "{} {}".format)):
+            if all(pattern.search(text) for pattern in patterns):
+                found.setdefault(entry.name, (depth, entry))
+    return [entry for _, entry in sorted(found.values(), key=lambda match: match[0])]
+
+
+def _print_overview(links: list[_Entry], blocks: list[_Entry]) -> None:
+    print("LINKS")
+    _print_summaries(links, indent="  ")
+    print("\nBLOCKS")
+    for field, entries in groupby(blocks, lambda entry: entry.field):
+        names = ", ".join(entry.name for entry in entries)
+        print(textwrap.fill(f"{field}: {names}", _width(), initial_indent="  ", subsequent_indent="      "))
+    print("\n`tailwave list NAME` describes one, and `tailwave list WORD` searches them all.")
+
+
+def _print_summaries(entries: list[_Entry], indent: str = "") -> None:
+    column = max(len(entry.name) for entry in entries) + 2
+    room = max(_width() - len(indent) - column, 20)
+    for entry in entries:
+        print(f"{indent}{entry.name:<{column}}{textwrap.shorten(entry.summary, room, placeholder=' …')}".rstrip())
+
+
+def _print_defaults(entries: list[_Entry]) -> None:
+    for entry in entries:
+        print(f"{entry.name}: {entry.summary}")
+        if words := [f"{one.name}={shown_default(one)}".replace(" ", "") for one in entry.parameters.values()]:
+            print(textwrap.fill("  ".join(words), _width(), initial_indent="    ", subsequent_indent="    "))
+
+
+def _print_in_full(entry: _Entry) -> None:
+    print(f"{entry.name}\n\n{entry.text}\n")
+    for one in entry.parameters.values():
         meaning = "; ".join(filter(None, [one.description, ", ".join(one.choices)]))
         print(f"  {one.name:<20}{shown_default(one):<18}{meaning}".rstrip())
+
+
+def _width() -> int:
+    return shutil.get_terminal_size((120, 24)).columns
 
 
 def shown_default(parameter: "Parameter") -> str:

@@ -109,12 +109,39 @@ def test_a_saved_block_of_ones_own_needs_its_file(cli):
     assert_ber(cli("run", "mine.json", "--blocks", "mine.py", "--json", *QUICK), 1)
 
 
-def test_list_shows_every_link_and_block_with_units(cli):
+def test_list_gives_a_line_to_a_link_and_a_few_to_a_field(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
     status, out, _ = cli("list", "--blocks", "mine.py")
+    links, blocks = out.split("\n\n")[:2]
     assert status == 0
-    assert [name for name in (*LINKS, *block._REGISTRY, "custom.Scale") if f"\n{name}: " not in out] == []
-    assert "on_power=13pW" in out
-    assert "BitSource" not in cli("list", "LINKS")[1]
+    assert [line.split()[0] for line in links.splitlines()[1:]] == sorted(LINKS)
+    assert set(block._REGISTRY) <= set(blocks.replace(",", "").split())
+    assert blocks.endswith("Your own: custom.Scale")
+    assert blocks.count("\n") < len(block._REGISTRY) / 3
+    assert max(map(len, out.splitlines())) <= 100
+
+
+def test_list_shows_every_link_or_block_with_units(cli):
+    links, blocks = ("\n" + cli("list", word, "--blocks", "mine.py")[1] for word in ("LINKS", "blocks"))
+    assert [name for name in LINKS if f"\n{name}: " not in links] == []
+    assert [name for name in (*block._REGISTRY, "custom.Scale") if f"\n{name}: " not in blocks] == []
+    assert "on_power=13pW" in links
+    assert "BitSource" not in links
+
+
+def test_list_searches_by_word(cli):
+    def found(*words):
+        return [line.split()[0] for line in cli("list", *words, "--blocks", "mine.py")[1].splitlines()]
+
+    fading = found("FADING")
+    assert fading.index("RicianFading") < fading.index("MaximalRatioCombiner")  # names come first
+    assert "RelativeIntensityNoise" in found("rin")
+    assert found("ading") == []
+    assert "Modulator" in found("qam")
+    assert found("middleton", "impulse") == found("middleton impulse") == ["ClassANoise"]
+    assert found("scale")[0] == "custom.Scale"
+    assert "Did you mean 'WmcApd'?" in cli("list", "WmcAdp")[2]
+    assert cli("list", "((")[0] == 2
 
 
 def test_list_explains_each_one(cli):
