@@ -8,7 +8,11 @@ from pydantic import Field
 from tailwave.blocks.channels.flat import _SlowFading
 from tailwave.blocks.gamma import log_gamma_quantile
 from tailwave.engine.common.kernel import Array
+from tailwave.engine.contract.block import Run, State
 from tailwave.engine.contract.units import Metres
+
+#: The ratio of a beam's radius to an aperture's from which the share caught is close to Gaussian in the offset.
+_WIDE_BEAM = 6
 
 
 class LogNormalTurbulence(_SlowFading):
@@ -71,6 +75,14 @@ class PointingError(_SlowFading):
     aperture_radius: Metres = Field(default=0.1, ge=1e-9, le=1e12, description="a")
     jitter: Metres = Field(default=0.3, ge=0, le=1e12, description="the deviation on each axis: angle times range")
     boresight: Metres = Field(default=0.0, ge=0, le=1e12, description="the steady offset of the beam's centre")
+
+    def start(self, run: Run, initial: Array | None = None) -> State:
+        if self.beam_radius < _WIDE_BEAM * self.aperture_radius:
+            run.warnings.add(
+                f"the beam is less than {_WIDE_BEAM} times as wide as the aperture, where the model of the share "
+                "caught is rough. Check beam_radius, which is that at the receiver"
+            )
+        return super().start(run, initial)
 
     def _law(self, across: Array, up: Array) -> Array:
         peak, falloff = self._beam

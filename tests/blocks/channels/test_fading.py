@@ -163,6 +163,11 @@ def test_an_aperture_catches_its_share_of_the_beam(offset):
     assert gains(block, lanes=1)[0] == pytest.approx(caught(offset, 1, 0.1), rel=0.005)
 
 
+def test_a_beam_too_narrow_for_the_model_is_pointed_out():
+    assert run(tw.PointingError(), 1, 1).warnings == ()
+    assert "Check beam_radius" in run(tw.PointingError(beam_radius=0.2), 1, 1).warnings[0]
+
+
 def test_a_swaying_beam_gives_a_power_law():
     peak = caught(0, 2.5, 0.1)
     width_squared = 2 / np.log(peak / caught(1, 2.5, 0.1))
