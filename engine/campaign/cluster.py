@@ -1,6 +1,5 @@
 """A crew of Dask workers."""
 
-import asyncio
 import logging
 import threading
 import time
@@ -115,6 +114,8 @@ def connected(cluster: Any) -> Iterator[Any]:
     if hasattr(cluster, "get_executor"):
         yield cluster
         return
+    import asyncio
+
     client = _connect(cluster)
 
     def worth_logging(record: logging.LogRecord) -> bool:

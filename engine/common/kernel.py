@@ -1,7 +1,6 @@
 """How inner loops are compiled."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -21,8 +20,7 @@ def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk: beside the source, or else in the user's cache folder."""
     dispatcher = numba.njit(**_OPTIONS)(function)
     if is_jitted(dispatcher):  # NUMBA_DISABLE_JIT leaves it a function
-        with suppress(RuntimeError):  # no source file, or nowhere to write
-            dispatcher._cache = KernelCache(dispatcher)
+        dispatcher._cache = KernelCache(dispatcher)
     return cast(Function, dispatcher)
 
 

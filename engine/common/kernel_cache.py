@@ -8,7 +8,7 @@ import pickle
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from hashlib import sha256
 from pathlib import Path
 from types import FunctionType
@@ -31,11 +31,17 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def __init__(self, dispatcher: Any) -> None:
         self._dispatcher = dispatcher
-        self._format = CompileResultCacheImpl(dispatcher.py_func)
+
+    @cached_property
+    def _format(self) -> Any:
+        """Finding a folder tries a write, so it waits until the kernel is used."""
+        with suppress(RuntimeError):  # no source file, or nowhere to write
+            return CompileResultCacheImpl(self._dispatcher.py_func)
+        return None
 
     @property
-    def cache_path(self) -> str:
-        return str(self._format.locator.get_cache_path())
+    def cache_path(self) -> str | None:
+        return str(self._format.locator.get_cache_path()) if self._format else None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Compiled code needs only Numba's runtime. The compiler's tables, which its own cache loads, take 0.4 s.
@@ -49,7 +55,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if self._format.check_cachable(compiled):
+        if self._format and self._format.check_cachable(compiled):
             code = dumps(self._format.reduce(compiled))
             with suppress(OSError, TailwaveError):  # a full disk only costs the next run its compiling
                 self._format.locator.ensure_cache_path()
@@ -57,6 +63,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         variant = str(signature), codegen.magic_tuple(), self._dispatcher.py_func.__closure__
+        if self.cache_path is None:
+            raise FileNotFoundError
         return Path(self.cache_path, f"{self._format.filename_base}.{_Ingredients().digest(variant).hex()[:16]}.nbc")
 
     def _seal(self, code: bytes) -> bytes:
@@ -70,7 +78,7 @@ def _announce_compiling() -> None:
 
     stream = getattr(sys.stderr, "rich_proxied_file", sys.stderr)  # a progress bar stands in for it
     if stream and stream.isatty() and parent_process() is None:
-        print("tailwave: compiling kernels, which later runs will reuse", file=sys.stderr, flush=True)
+        print("tailwave: compiling kernels, which only a first run needs", file=sys.stderr, flush=True)
 
 
 class _Ingredients(Digester):

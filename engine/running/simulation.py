@@ -157,7 +157,9 @@ def steps(
 
 def _record(scheduler: Scheduler, feed: RandomFeed, ends: list[End], frames: int) -> dict[End, Array]:
     wires = {end: scheduler.plan.wire(end) for end in ends}
-    recorded = {end: np.empty((wire.rate * frames, scheduler.lanes), DTYPES[wire.kind]) for end, wire in wires.items()}
+    recorded: dict[End, Array] = {
+        end: np.empty((wire.rate * frames, scheduler.lanes), DTYPES[wire.kind]) for end, wire in wires.items()
+    }
     done = 0
     for length in scheduler.chunks(frames, feed):
         scheduler.check_finite()

@@ -44,7 +44,7 @@ def _options(
 
 
 def main() -> None:
-    gc.set_threshold(200_000)  # importing Numba makes many objects and little garbage
+    gc.set_threshold(200_000)  # a run makes many objects and little garbage
     for stream in (sys.stdout, sys.stderr):  # a console that cannot show ± must not lose the result
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")

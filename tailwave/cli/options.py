@@ -1,8 +1,11 @@
 """The arguments that commands share."""
 
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -64,10 +67,21 @@ def _block_paths(family: "Family", texts: list[str]) -> list[str]:
     return []
 
 
+@cache
+def _load_library() -> None:
+    """Register the library's blocks and the painters. All that this makes lasts, so no collection need look at it."""
+    gc.disable()
+    try:
+        import_module("tailwave._public")
+        gc.freeze()
+    finally:
+        gc.enable()
+
+
 @contextmanager
 def users_code(blocks: list[Path] | None) -> Iterator[None]:
     """Load users' blocks. What their code prints goes to standard error, to keep --json clean."""
-    from tailwave._public import Graph  # noqa: F401  (registers the library's blocks and the painters)
+    _load_library()
     from tailwave.finding import run_file
 
     with redirect_stdout(sys.stderr):
