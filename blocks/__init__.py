@@ -1,6 +1,6 @@
 """The block library. Importing it registers every block."""
 
-from tailwave.blocks import biased_apd, biased_noise, channels, codes, demappers, equalizers, nonlinear, trellis
+from tailwave.blocks import biased_apd, biased_noise, channels, codes, demappers, equalizers, nonlinear, trellis, wireline
 from tailwave.blocks.arithmetic import Add, Gain, Multiply
 from tailwave.blocks.biased_apd import *  # noqa: F403
 from tailwave.blocks.biased_noise import *  # noqa: F403
@@ -25,6 +25,7 @@ from tailwave.blocks.sampling import Delay, Downsample, SlotIntegrator, Upsample
 from tailwave.blocks.sources import BitSource, PatternSource, PrbsSource, WaveformSource
 from tailwave.blocks.trellis import *  # noqa: F403
 from tailwave.blocks.weights import WeightProduct, WeightWindow
+from tailwave.blocks.wireline import *  # noqa: F403
 
 __all__ = [
     "Add",
@@ -76,3 +77,4 @@ __all__ += demappers.__all__
 __all__ += equalizers.__all__
 __all__ += nonlinear.__all__
 __all__ += trellis.__all__
+__all__ += wireline.__all__

@@ -31,6 +31,7 @@ FIELDS = {
     "Channels and diversity": ["channels"],
     "Nonlinearities and carriers": ["nonlinear"],
     "Equalizers": ["equalizers"],
+    "Wireline": ["wireline"],
     "Decisions and counters": ["decisions", "counters"],
     "Biasing by hand": ["biased_noise", "biased_apd", "weights"],
 }

@@ -20,7 +20,7 @@ from tailwave.graphs.link import ready_made
 Channel = Callable[[Signal], Signal]
 
 
-def _reed_solomon(bits: Signal, channel: Channel, interleave: int, code: Literal["kp4", "kr4"] | None = None) -> Signal:
+def reed_solomon(bits: Signal, channel: Channel, interleave: int, code: Literal["kp4", "kr4"] | None = None) -> Signal:
     """The bits as they are decoded, once their codewords have been interleaved and sent through a channel."""
     words = bits >> b.ReedSolomonEncoder(name="rs_encoder", code=code)
     if interleave == 1:
@@ -112,7 +112,7 @@ def ppm_rs(given: CodedPpm) -> Graph:
 
     link = Graph("ppm-rs")
     bits = link.add(b.BitSource(name="bits", rate=8 * 223 / (255 * given.byte_slots * given.slot_time)))
-    b.BerCounter(name="counter")(sent=bits, received=_reed_solomon(bits, channel, given.interleave))
+    b.BerCounter(name="counter")(sent=bits, received=reed_solomon(bits, channel, given.interleave))
     return link
 
 
@@ -147,6 +147,6 @@ def pam4_dfe(given: Pam4Link) -> Graph:
 
     link = Graph("pam4-dfe")
     bits = link.add(b.BitSource(name="bits", rate=BIT_RATE))
-    received = channel(bits) if given.code == "none" else _reed_solomon(bits, channel, given.interleave, given.code)
+    received = channel(bits) if given.code == "none" else reed_solomon(bits, channel, given.interleave, given.code)
     b.BerCounter(name="counter")(sent=bits, received=received)
     return link

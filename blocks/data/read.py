@@ -79,7 +79,7 @@ def _read_text(path: Path, text: str, column: str | int | None, decimal: Decimal
     if TOUCHSTONE_ENDING.fullmatch(ending) or TOUCHSTONE_HEADER.search(text, 0, HEAD_LENGTH):
         raise TailwaveError(
             f"{path} is Touchstone: a network against frequency, and never a table of samples. "
-            "Give its impulse response instead, with a column of times."
+            "Give it to an SParameterChannel as its file."
         )
     if ending == ".coe" or COE_HEADER.search(text, 0, HEAD_LENGTH):
         return read_coe(path, text, limit)

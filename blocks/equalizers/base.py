@@ -9,7 +9,7 @@ from pydantic import Field
 from tailwave.blocks.data.samples import Samples, as_array
 from tailwave.blocks.data.spacing import check_spacing
 from tailwave.blocks.equalizers.recursions import Teacher, Traces
-from tailwave.blocks.modulation import BITS_PER_SYMBOL, Modulation, constellation
+from tailwave.blocks.modulation import Modulation, constellation
 from tailwave.engine.common import limits
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.contract.block import Block, Run, State
@@ -18,6 +18,7 @@ from tailwave.engine.contract.signals import DTYPES, Port, Ports, Timing, Wire, 
 #: An error of so many times `amplitude` is divergence. A stable equalizer's is of the order of 1.
 _RUNAWAY = 1e6
 _FOR_EVER = 2**62
+_PAM_LEVELS = {"bpsk": 2, "pam4": 4}
 
 
 class _Equalizer(Block):
@@ -32,7 +33,7 @@ class _Equalizer(Block):
     after_training: Literal["decision-directed", "frozen"] = Field(
         default="decision-directed", description="whether the taps go on adapting"
     )
-    modulation: Modulation = Field(default="qpsk", description="the points that it decides among")
+    modulation: Literal[Modulation, "pam4"] = Field(default="qpsk", description="the points that it decides among")
     amplitude: float = Field(default=1.0, gt=0, le=1e30, description="root mean square of the points sent")
     initial: Samples | None = Field(default=None, description="the taps at reset; by default zeros")
     settling: int | None = Field(
@@ -40,10 +41,10 @@ class _Equalizer(Block):
     )
 
     def ports(self) -> Ports:
-        binary = self.modulation == "bpsk"
-        kind: Literal["number", "complex"] = "number" if binary else "complex"
+        real = self.modulation in _PAM_LEVELS
+        kind: Literal["number", "complex"] = "number" if real else "complex"
         return Ports(
-            {"x": Port(kind), "reference": Port("real" if binary else "complex")},
+            {"x": Port(kind), "reference": Port("real" if real else "complex")},
             {"y": Port(kind, unit=""), "error": Port(kind, unit=""), "taps": Port(kind, self._size, unit="")},
         )
 
@@ -72,7 +73,7 @@ class _Equalizer(Block):
         elif not self.training:
             raise ValueError("with training=0 it has nothing to start from. Give `training` or `initial`")
         if self._decides and (pulse := inputs["reference"].linear_pulse) and pulse.samples == len(pulse.shape) == 1:
-            if pulse.bits != BITS_PER_SYMBOL[self.modulation]:
+            if 2**pulse.bits != len(self._points):
                 raise ValueError(
                     f"modulation={self.modulation!r}, but `reference` has {pulse.bits} bits a symbol. "
                     "Give the modulator's"
@@ -91,6 +92,11 @@ class _Equalizer(Block):
     @property
     def _size(self) -> int:
         return self.taps
+
+    @property
+    def _points(self) -> Array:
+        """Of unit power, from the lower left corner."""
+        return np.arange(-3, 4, 2) / math.sqrt(5) if self.modulation == "pam4" else constellation(self.modulation)
 
     @property
     def _delay(self) -> int:
@@ -112,9 +118,9 @@ class _Equalizer(Block):
     def _teacher(self, run: Run) -> Teacher:
         key = "frozen teacher" if run.frozen else "teacher"
         if key not in run.cache:
-            points = (self.amplitude * constellation(self.modulation)).astype(run.out["y"].dtype)
-            square = self.modulation not in ("bpsk", "8psk")
-            levels = math.isqrt(len(points)) if square else 2 if points.dtype == float else 0
+            points = (self.amplitude * self._points).astype(run.out["y"].dtype)
+            square = self.modulation not in (*_PAM_LEVELS, "8psk")
+            levels = math.isqrt(len(points)) if square else len(points) if points.dtype == float else 0
             learning = 0 if run.frozen else self.training if self.after_training == "frozen" else _FOR_EVER
             run.cache[key] = Teacher(self.training, learning, points, levels, (_RUNAWAY * self.amplitude) ** 2)
         teacher: Teacher = run.cache[key]

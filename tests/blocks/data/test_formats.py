@@ -132,7 +132,7 @@ def test_a_file_reads_alike_in_any_encoding_line_end_and_case(tmp_path, name, te
         ("h.csv", "restype,iir\nb,2,3\na,1,-0.5\n", {}, "'b', 'a'. Set variable"),
         ("h.csv", "restype,fir\ntaps,1,2\n3,4\n", {}, "line 3.*no key"),
         ("h.mem", "4000\n1234\n", {}, "hexadecimal"),
-        ("h.S2P", "1 0.1 0.2\n2 0.1 0.2\n", {"column": "2+j3"}, "Touchstone.*never a table.*impulse response"),
+        ("h.S2P", "1 0.1 0.2\n2 0.1 0.2\n", {"column": "2+j3"}, "Touchstone.*never a table.*SParameterChannel"),
         ("h.txt", "! thru\n# GHz S RI R 50\n1 0.1 0.2\n2 0.1 0.2\n", {"column": 2}, "Touchstone"),
         ("h.txt", "#hz s db\n1 0.1 0.2\n2 0.1 0.2\n", {"column": 2}, "Touchstone"),
         ("h.csv", "Horizontal Units,Hz\nX,MATH\n0,0.5\n1,0.2\n2,0.1", {}, "spectrum"),
