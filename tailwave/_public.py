@@ -6,6 +6,8 @@ from typing import Any
 from tailwave import blocks
 from tailwave.api import estimate, failures, link, scan, solve, sound, sweep, tune
 from tailwave.blocks import *  # noqa: F403
+from tailwave.blocks.wireline.pulse import PulseResponse
+from tailwave.engine.campaign.bathtub import Bathtub
 from tailwave.engine.campaign.campaign import Interrupted
 from tailwave.engine.campaign.curve import Curve
 from tailwave.engine.campaign.solve import Solution
@@ -21,10 +23,12 @@ from tailwave.engine.estimation.anatomy import Failures
 from tailwave.engine.estimation.result import Result
 from tailwave.engine.estimation.tuning import Tuning
 from tailwave.engine.running.simulation import Probe, Simulation, simulate
+from tailwave.eye import bathtub, pulse_response
 from tailwave.pictures import draw, probe
 from tailwave.reporting import report
 
 __all__ = [
+    "Bathtub",
     "Biased",
     "Block",
     "Curve",
@@ -38,6 +42,7 @@ __all__ = [
     "Port",
     "Ports",
     "Probe",
+    "PulseResponse",
     "Result",
     "Rival",
     "Run",
@@ -51,12 +56,14 @@ __all__ = [
     "Unit",
     "Wire",
     "Word",
+    "bathtub",
     "draw",
     "estimate",
     "failures",
     "link",
     "load",
     "probe",
+    "pulse_response",
     "report",
     "save",
     "scan",
@@ -77,4 +84,5 @@ def _painter(name: str) -> Any:
 
 Probe.painter = _painter("waveform")
 Curve.painter = _painter("ber_curve")
+Bathtub.painter = _painter("bathtub")
 Graph.painter = _painter("diagram_svg")

@@ -136,8 +136,10 @@ class Measured:
 
 
 def _at_dc(frequencies: Array, gains: Array) -> float:
-    """The lowest points' size, continued in a line against √f, as the skin effect has it."""
+    """The lowest points, continued in a line against √f: a loss in dB as the skin effect has it, a rise as it is."""
     lowest = slice(max(2, np.count_nonzero(frequencies <= 3 * frequencies[0])))
-    sizes = np.abs(gains[lowest])
-    at_dc = np.polynomial.polynomial.polyfit(np.sqrt(frequencies[lowest] / frequencies[0]), sizes, 1)[0]
-    return math.copysign(np.clip(at_dc, 0, max(1, sizes[0])), gains[0].real)
+    roots, sizes = np.sqrt(frequencies[lowest] / frequencies[0]), np.abs(gains[lowest])
+    is_loss = sizes[0] > sizes[-1] and sizes.all()
+    start = np.linalg.lstsq(np.vander(roots, 2), np.log(sizes) if is_loss else sizes)[0][1]
+    size = math.exp(min(start, 0)) if is_loss else max(start, 0)
+    return math.copysign(max(size, sizes[0]) if is_loss else size, gains[0].real)

@@ -34,7 +34,7 @@ class Sampler(Block):
 
     The time is the peak of the link's pulse response, plus `phase`, plus the three jitters. Random and dual-Dirac
     jitter are independent from symbol to symbol. The sinusoid starts at a random phase. The interpolation is
-    good to 0.2% for what lies below a quarter of the sample rate.
+    good to 0.3% for what lies below a quarter of the sample rate.
     """
 
     samples_per_symbol: int = Field(default=4, ge=2, le=1024, description="of the input")

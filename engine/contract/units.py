@@ -61,7 +61,7 @@ def _parse_level(text: str) -> float:
 
 def format_quantity(value: float, unit: str) -> str:
     """1.3e-11 W as `13 pW`."""
-    if unit in ("", "dB", "rad"):
+    if unit in ("", "dB", "rad", "UI"):
         return f"{value:.6g} {unit}".strip()
     from quantiphy import Quantity
 

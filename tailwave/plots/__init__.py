@@ -5,9 +5,11 @@ from tailwave.plots.errors import failure_patterns, failure_sources, failure_wav
 from tailwave.plots.estimates import ber_curve, bias_scan, weights
 from tailwave.plots.graphviz import dot
 from tailwave.plots.signals import constellation, eye, histogram, learning_curve, spectrum, taps, waveform
+from tailwave.plots.wireline import bathtub, insertion_loss, pulse_response
 from tailwave.plots.words import wrong_symbols
 
 __all__ = [
+    "bathtub",
     "ber_curve",
     "bias_scan",
     "constellation",
@@ -19,7 +21,9 @@ __all__ = [
     "failure_sources",
     "failure_waveforms",
     "histogram",
+    "insertion_loss",
     "learning_curve",
+    "pulse_response",
     "spectrum",
     "taps",
     "waveform",

@@ -15,7 +15,7 @@ COLOURS = BLUE, RED, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73
 INK, GREY = "#1f2933", "#66727f"
 SIZE = (6.0, 3.6)
 _PREFIXES = dict(zip(range(-18, 15, 3), [*"afpnµm", "", *"kMGT"], strict=True))
-_UNPREFIXED = ("", "dB", "rad", "symbols")
+_UNPREFIXED = ("", "dB", "rad", "symbols", "UI")
 
 
 def printable(text: str, width: int = 60) -> str:
