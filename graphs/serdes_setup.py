@@ -12,6 +12,7 @@ from pydantic import Field
 from tailwave import blocks as b
 from tailwave.blocks.fir import Design
 from tailwave.blocks.wireline.channel import PortOrder
+from tailwave.blocks.wireline.echoes import far_variance, misfit
 from tailwave.blocks.wireline.filters import Listed
 from tailwave.blocks.wireline.pulse import EqualizerTaps
 from tailwave.blocks.wireline.sampler import UnitIntervals
@@ -28,8 +29,10 @@ _TX_PRE, _TX_POST, _CTLE_DB = np.arange(0, -13, -1) / 40, np.arange(0, -17, -1) 
 #: Symbols of the pulses that the search looks at.
 _SEARCHED = 96
 _SPANS = (12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
-#: The variance that the echoes beyond the span may have, as a share of the noise's.
-_FAR_SHARE = 0.02
+#: The share by which it may change an error rate to take far echoes as noise, judged at these sampling phases.
+_MISFIT, _JUDGED_PHASES = 0.03, np.array([0, -0.125, 0.125])
+#: A code would feel that the echoes are correlated, so there they have at most this share of the noise's variance.
+_CODED_SHARE = 0.02
 
 
 class Serdes(Parameters):
@@ -152,16 +155,18 @@ def set_up(given: Serdes) -> Setup:
         sampler = sampler.replace(phase=round((victim.origin + choice.time - sampler.instant(victim)) / stride, 3))
     ffe, dfe, main = receiver.solve(arrivals, sampler.instant(victim))
 
-    noise = ffe @ arrivals.noise_covariance(receiver.taps) @ ffe
-    offset, power = sampler.instant(victim) - victim.origin, arrivals.power(sampler.instant(victim), ffe)
+    noise = float(ffe @ arrivals.noise_covariance(receiver.taps) @ ffe)
+    offsets = sampler.instant(victim) - victim.origin + stride * _JUDGED_PHASES
+    wholes = [receiver.interference(arrivals, offset, ffe) for offset in offsets]
     least = 1.5 * (receiver.taps + receiver.dfe + 4)  # the span's last third fades
     for span in [given.span] if given.span else [one for one in _SPANS if one >= least]:
-        kept = equalized(span)
-        far = power - kept.power(kept.pulses[0].origin + offset, ffe)
-        if abs(far) <= _FAR_SHARE * noise:
+        kepts = [receiver.interference(equalized(span), offset, ffe) for offset in offsets]
+        far = far_variance(wholes[0], kepts[0])
+        worst = max(misfit(one, kept, far, noise) for one, kept in zip(wholes, kepts, strict=True))
+        if worst <= _MISFIT and (given.code == "none" or far <= _CODED_SHARE * noise):
             break
     taps = EqualizerTaps(tuple(map(rounded, ffe)), tuple(map(rounded, dfe)), rounded(main / given.rms))
-    return Setup(transmitters[choice.transmitter], ctle, sampler, taps, span, float(f"{max(far, 0):.3g}"))
+    return Setup(transmitters[choice.transmitter], ctle, sampler, taps, span, float(f"{far:.3g}"))
 
 
 def _tried(given: float | None, grid: np.ndarray) -> list[float]:

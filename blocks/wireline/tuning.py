@@ -58,10 +58,6 @@ class Arrivals:
         covariance: Array = self.noise**2 * lags[np.abs(np.arange(taps) - np.arange(taps)[:, None])]
         return covariance
 
-    def power(self, time: float, ffe: Sequence[float]) -> float:
-        """Of all the pulses together, after a receiver's FFE."""
-        return sum(float(np.sum(np.convolve(cursors, ffe) ** 2)) for cursors, _ in self.cursors(time))
-
     def _filtered(self, taps: Array, delay: int) -> list[Pulse]:
         return [pulses.filtered(pulse, taps, delay) or pulse for pulse in self.pulses]
 
@@ -90,6 +86,12 @@ class Receiver:
         (victim, main), *aggressors = arrivals.cursors(time)
         covariance = arrivals.noise_covariance(self.taps) + _crosstalk(aggressors, self.taps)
         return least_squares_taps(victim, main, self.pre, self.dfe, covariance)
+
+    def interference(self, arrivals: Arrivals, offset: float, ffe: Sequence[float]) -> Array:
+        """The cursors that are left at the slicer, if it samples at that time from the victim's origin."""
+        (victim, main), *aggressors = arrivals.cursors(arrivals.pulses[0].origin + offset)
+        left = np.delete(np.convolve(victim, ffe), slice(main + self.pre, main + self.pre + self.dfe + 1))
+        return np.concatenate([left, *(np.convolve(cursors, ffe) for cursors, _ in aggressors)])
 
     def choose(self, arrivals: Arrivals, transmitters: Sequence[Design]) -> Choice:
         """Try each transmitter at each phase, with the receiver solved for it. All have the same length and delay."""
