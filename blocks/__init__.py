@@ -1,6 +1,16 @@
 """The block library. Importing it registers every block."""
 
-from tailwave.blocks import biased_apd, biased_noise, channels, codes, demappers, equalizers, nonlinear, trellis, wireline
+from tailwave.blocks import (
+    biased_apd,
+    biased_noise,
+    channels,
+    codes,
+    demappers,
+    equalizers,
+    nonlinear,
+    trellis,
+    wireline,
+)
 from tailwave.blocks.arithmetic import Add, Gain, Multiply
 from tailwave.blocks.biased_apd import *  # noqa: F403
 from tailwave.blocks.biased_noise import *  # noqa: F403

@@ -49,7 +49,7 @@ class Serdes(Parameters):
     amplitude: Volts = Field(default=0.4, ge=1e-9, le=1e9, description="every transmitter's peak")
     tx_pre: float | None = Field(default=None, gt=-0.5, lt=0.5, description="the transmit FFE's; by default the best")
     tx_post: float | None = Field(default=None, gt=-0.5, lt=0.5, description="the same")
-    noise: Volts = Field(default=8e-3, ge=0, le=1e9, description="white, before the CTLE: its rms up to Nyquist")
+    noise: Volts = Field(default=6e-3, ge=0, le=1e9, description="white, before the CTLE: its rms up to Nyquist")
     ctle_db: Decibels | None = Field(default=None, ge=0, le=40, description="its loss at DC; by default the best")
     random_jitter: UnitIntervals = Field(default=0.01, ge=0, le=0.5, description="root mean square")
     dual_dirac_jitter: UnitIntervals = Field(default=0.0, ge=0, le=2, description="peak to peak")

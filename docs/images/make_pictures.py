@@ -1,4 +1,4 @@
-"""Make the images of docs/pictures.md and docs/tutorial.md: python docs/images/make_pictures.py"""
+"""Make the images of docs/pictures.md, tutorial.md and wireline.md: python docs/images/make_pictures.py"""
 
 import re
 from contextlib import chdir
@@ -63,6 +63,27 @@ def tutorial() -> None:
         shrink(Path("ber.png"), here / "tutorial-sweep.png")
 
 
+def wireline() -> None:
+    """Run the page's own code, and draw what it made side by side."""
+    here = Path(__file__).resolve().parent
+    text = (here.parent / "wireline.md").read_text(encoding="utf-8")
+    page: dict = {}
+    with TemporaryDirectory() as folder, chdir(folder):
+        exec("\n".join(re.findall(r"```py(?:thon)?\n(.*?)```", text, re.DOTALL)), page)
+    pulses = [(plots.pulse_response, tw.pulse_response(page["link"], signal)) for signal in ("channel", "ctle")]
+    sheets = {
+        "channel": (12, [(plots.insertion_loss, page["link"]), *pulses]),
+        "bathtub": (11, [(plots.bathtub, page["width"]), (plots.bathtub, page["height"])]),
+        "fec": (6.5, [(plots.wrong_symbols, page["result"])]),
+    }
+    for name, (width, views) in sheets.items():
+        figure, target = Figure((width, 3.8), layout="constrained"), here / f"wireline-{name}.png"
+        for (paint, shown), ax in zip(views, figure.subplots(1, len(views), squeeze=False).flat, strict=True):
+            paint(shown, ax)
+        figure.savefig(target, dpi=110)
+        shrink(target, target)
+
+
 if __name__ == "__main__":
     tw.draw("ppm-shift-up", path("diagram"))
     tw.probe("nrz-filter", "filter", path("failures"), view="failures")
@@ -72,3 +93,4 @@ if __name__ == "__main__":
     for name in ("diagram", "failures", "signals", "estimates", "decoder"):
         shrink(path(name), path(name))
     tutorial()
+    wireline()

@@ -42,7 +42,9 @@ class Bathtub:
 
     @property
     def headline(self) -> str:
-        size = f"{self.opening:.3f} UI" if self.unit == "UI" else format_quantity(float(f"{self.opening:.3g}"), self.unit)
+        size = (
+            f"{self.opening:.3f} UI" if self.unit == "UI" else format_quantity(float(f"{self.opening:.3g}"), self.unit)
+        )
         eye = f"eye {self.quantity} {size}" if self.edges else "eye closed"
         return f"{eye} at a BER of {self.target:g}, {'trusted' if self.trusted else 'NOT TRUSTED'}"
 
@@ -92,7 +94,9 @@ class Walls:
 
     def _descend(self) -> None:
         steps = 2 * (self._points // 4)
-        places = [self._rounded(self._scan.centre + self._scan.reach * (2 * step / steps - 1)) for step in range(steps + 1)]
+        places = [
+            self._rounded(self._scan.centre + self._scan.reach * (2 * step / steps - 1)) for step in range(steps + 1)
+        ]
         left, right = 0, steps
         while True:
             self._estimate(places[left])
