@@ -36,9 +36,7 @@ def speed(files: dict[str, Any]) -> None:
     print("| Work | Seconds | Result | Target |\n|---|---|---|---|")
     timed("NRZ with a DFE, to ±5%", 3, lambda: tw.estimate(plain, **ALONE))
     timed("PAM4 with a DFE and KP4, to ±10%", 20, lambda: tw.estimate(coded, precision=0.1, **ALONE))
-    timed(
-        "A bathtub of 21 points, NRZ at 4 mV", 30, lambda: tw.bathtub(tw.link("serdes", **files, noise=4e-3), **ALONE)
-    )
+    timed("A 21-point bathtub, NRZ at 4 mV", 30, lambda: tw.bathtub(tw.link("serdes", **files, noise=4e-3), **ALONE))
 
 
 def checks(files: dict[str, Any]) -> None:

@@ -97,7 +97,7 @@ def shifts(cursors: Array, taps: int, rows: int = 0) -> Array:
 
 
 def split_cursors(cursors: Array, main: int, taps: int, dfe: int) -> tuple[Array, Array]:
-    """For an FFE of so many taps: the rows that give the `main` cursor and the DFE's, and the Gram matrix of the rest."""
+    """For an FFE of so many taps: the rows of the `main` cursor and the DFE's, and the Gram matrix of the rest."""
     matrix = shifts(cursors, taps, main + dfe + 1)
     left = np.delete(matrix, slice(main, main + dfe + 1), axis=0)
     return matrix[main : main + dfe + 1], left.T @ left

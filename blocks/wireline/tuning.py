@@ -114,7 +114,7 @@ def _crosstalk(aggressors: Iterable[tuple[Array, int]], taps: int) -> Array:
 
 
 def _snrs(kept: Array, rest: Array) -> Array:
-    """For each of some links: `kept` gives the main cursor and the DFE's from the FFE's taps, and `rest` the variance."""
+    """Of several links. From an FFE's taps, `kept` gives the main cursor and the DFE's, and `rest` the variance."""
     floor = 1e-12 * np.abs(kept).max() ** 2 + 1e-200
     ffes = np.linalg.solve(rest + floor * np.eye(rest.shape[1]), kept[:, 0, :, None])
     ffes /= np.abs(ffes).max(axis=1, keepdims=True).clip(min=1e-300)
