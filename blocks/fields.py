@@ -19,6 +19,7 @@ _HOMES = {
     "Channels and diversity": ["channels"],
     "Nonlinearities and carriers": ["nonlinear"],
     "Equalizers": ["equalizers"],
+    "Wireline": ["wireline"],
     "Decisions and counters": ["decisions", "counters"],
     "Biasing by hand": ["biased_noise", "biased_apd", "weights"],
 }

@@ -73,7 +73,7 @@ def _write_level(level: float) -> float | str:
 
 def format_quantity(value: float, unit: str) -> str:
     """1.3e-11 W as `13 pW`."""
-    if unit in ("", "dB", "dB/Hz", "rad"):
+    if unit in ("", "dB", "dB/Hz", "rad", "UI"):
         return f"{value:.6g} {unit}".strip()
     from quantiphy import Quantity
 
