@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from tailwave.blocks.data.samples import AtMost, as_array
-from tailwave.blocks.decisions import _MARGIN_LOST
+from tailwave.blocks.levels import MARGIN_LOST
 from tailwave.blocks.modulation import _look_up
 from tailwave.engine.common.kernel import Array, kernel, wide_vectors
 from tailwave.engine.contract.block import Block, Decision, Run, State
@@ -114,7 +114,7 @@ def _loses_margin(points: Array, scale: float) -> bool:
     for point, energy in zip(points, energies, strict=True):
         lead = (point.conjugate() * (point - points)).real
         margins = lead - (energy - energies) / 2
-        if (scale * lead - (energy - energies) / 2 < (1 - _MARGIN_LOST) * scale * margins).any():
+        if (scale * lead - (energy - energies) / 2 < (1 - MARGIN_LOST) * scale * margins).any():
             return True
     return False
 

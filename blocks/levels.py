@@ -8,7 +8,7 @@ from tailwave.engine.common.kernel import Array
 from tailwave.engine.contract.block import Run
 
 #: The share of the outer points' margin that a wrong scale may take without a warning.
-_MARGIN_LOST = 1 / 3
+MARGIN_LOST = 1 / 3
 #: A measured scale includes noise and distortion, so it must be off by this factor, over so many samples.
 _MEASURED_FACTOR, _MEASURED_SAMPLES = 1.4, 256
 
@@ -27,7 +27,7 @@ class Expected(NamedTuple):
             return
         ratio = abs(pulse.shape[pulse.origin]) / np.sqrt(np.mean(np.abs(self.points) ** 2))
         axis = np.abs(self.points.real)
-        if axis.max() / axis.min() * abs(ratio - 1) > _MARGIN_LOST:
+        if axis.max() / axis.min() * abs(ratio - 1) > MARGIN_LOST:
             run.warnings.add(
                 f"{self.field}={self.value:g}, but the symbols arrive with {self.field}={ratio * self.value:.4g}, so "
                 "the thresholds lie off centre. Set it to that, or put a Gain before it"
