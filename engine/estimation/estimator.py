@@ -35,8 +35,6 @@ _EASY = 200_000
 _LAST_BATCHES = 12
 #: Errors are not counted if more than this share of them need a rare event.
 _RARE_SHARE = 0.005
-#: Behind a soft decoder, the wrong bits a frame above which counting is cheaper than splitting.
-_COUNTABLE = 1e-3
 #: Bits in a word whose wrong decisions can all be tilted at once.
 _SHORT_WORD = 256
 #: Samples on all wires that the default time limit allows, generously.
@@ -141,7 +139,7 @@ class Estimator:
         if not plan.parts:
             self._strata.reached = plan.reached
             self._give_up(counted)
-        elif free and not plan.whole and self._record.explored * self._link.counted_bits > _COUNTABLE:
+        elif free and plan.is_dearer_than_counting(self._precision):
             self._count_alone(window, counted)
         else:
             soft.sample(plan, self._precision)

@@ -20,7 +20,7 @@ def normalized(log_weights: Array) -> Array:
 
 def effective_count(weights: Array) -> float:
     """How many equal weights would be as good (Kish, Survey Sampling, 1965)."""
-    return float(weights.sum() ** 2 / (weights @ weights))
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
 
 
 def systematic(odds: Array, count: int, random: np.random.Generator) -> Array:

@@ -66,6 +66,12 @@ class Part:
         return self.ber if self.tally.relative_error < 0.3 else max(self.ber, self.chance * self.explored)
 
     @property
+    def standard_error(self) -> float:
+        """Of `ber`. Until its own scatter is known, it is as large as the value."""
+        error = self.tally.relative_error
+        return self.ber * error if error < math.inf else self.likely
+
+    @property
     def at_most(self) -> float:
         """What it may add to the link's error rate, if its own sums are not to be believed."""
         return max(self.ber, _ROUGHNESS * self.chance * self.explored)
@@ -126,8 +132,9 @@ def summed(parts: list[Part]) -> tuple[float, tuple[float, float]]:
         return ber, parts[0].tally.interval
     if not ber:
         return ber, (0.0, 1.0)
-    errors = [part.ber * part.tally.relative_error if part.ber else part.chance * part.explored for part in parts]
-    return ber, interval(ber, math.hypot(*errors) / ber)
+    if len(parts) == 1:
+        return ber, interval(ber, parts[0].tally.relative_error)
+    return ber, interval(ber, math.hypot(*(part.standard_error for part in parts)) / ber)
 
 
 def precision_of(parts: list[Part]) -> float:

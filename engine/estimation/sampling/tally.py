@@ -109,13 +109,13 @@ class Tally:
 
     @property
     def _lumpiness(self) -> float:
-        """The clusters' excess kurtosis over their number: near 1 if one of them makes all the scatter."""
+        """The clusters' excess kurtosis over their number, beyond a Poisson count's, which the interval allows for."""
         mean = self.x / self.clusters
         second = self.xx - mean * self.x
         fourth = self.xxxx - 4 * mean * self.xxx + 6 * mean**2 * self.xx - 3 * mean**3 * self.x
         if second < 1e-4 * self.xx or not (second**2):  # lost in rounding
             return 0.0
-        return min(1.0, max(0.0, fourth / second**2 - 3 / self.clusters))
+        return min(1.0, max(0.0, fourth / second**2 - 3 / self.clusters - second / self.x**2))
 
     @property
     def precision(self) -> float:

@@ -9,7 +9,6 @@ from tailwave.engine.common.kernel import Array
 from tailwave.engine.contract.soft_decoder import SoftDecoder
 from tailwave.engine.estimation.problem.hazards import rare_event
 from tailwave.engine.estimation.problem.past import warm_up
-from tailwave.engine.estimation.problem.places import find_cycles
 from tailwave.engine.estimation.problem.sample import Outcome, Sample
 from tailwave.engine.estimation.problem.sites import Site
 from tailwave.engine.estimation.problem.slicers import Slicer
@@ -46,7 +45,7 @@ def soft_stratum(window: Window) -> tuple[Stratum, list[str]]:
     window = replace(window, frames=lead + 1, past=window.past * bool(lasting), gap=gap, spans=None)
     rows = {
         stream: slice(0, stream.rate * ((not window.past) if stream.draw.once else window.frames))
-        for stream in link.streams
+        for stream in link.plan.streams  # the epoch too, so that a trial keeps its place in every period
     }
     site = Site(Slicer(node), np.zeros(1, int), 1, 1, None)
     doubts = [doubt] if (doubt := rare_event(window, _COMMON * link.symbols)) else []
@@ -54,7 +53,7 @@ def soft_stratum(window: Window) -> tuple[Stratum, list[str]]:
         doubts.append(
             f"The receiver remembers {slow[0]} for longer than a trial, and its deep states were not searched."
         )
-    return Stratum(window, (site,), site, 1, rows, tuple(find_cycles(window))), doubts
+    return Stratum(window, (site,), site, 1, rows), doubts
 
 
 def _on_bits(node: Node) -> bool:
@@ -70,6 +69,7 @@ class Decodings(Trials):
         link, self.node = stratum.link, stratum.site.slicer.node
         assert isinstance(self.node.block, SoftDecoder)
         self.decoder, self._port = self.node.block, next(iter(self.node.inputs))
+        self.takes_soft_values = self.node.inputs[self._port].kind != "bit"
         self.inputs_a_firing = self.node.inputs[self._port].rate // self.node.firings
         self._message_bits, end = link.counter.firings // self.node.firings, stratum.window.frames * self.node.firings
         self._lag = link.counter.late["sent"] - self.node.timing.delay
@@ -87,8 +87,8 @@ class Decodings(Trials):
         follow: Key | None = None,
         biased: bool = False,
     ) -> Outcome:
-        """The one score is the margin. Unless `errors` are read, a trial's one error says that its frame has any."""
-        if read == "errors":
+        """The one score is the margin. Unless bursts are followed, a trial's one error says that its frame has any."""
+        if follow:
             return super().run(sample, read, follow=follow)
         return Outcome.joined([self._steer(sample[lanes], read) for lanes in self.tiles(len(sample))])
 
@@ -134,7 +134,7 @@ class Decodings(Trials):
 
     def _steer(self, sample: Sample, read: Reading) -> Outcome:
         zeros, wrong = np.zeros(len(sample)), None
-        if self.decoder.streams and read == "both":  # its margin looks further ahead than it may itself
+        if self.decoder.streams and read != "scores":  # its margin looks further ahead than it may itself
             self.play(scheduler := self._scheduler(len(sample), False), sample)
             (soft, message), wrong = self._heard(scheduler), self.stratum.link.wrong_bits(scheduler)[-1]
         else:

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailwave.engine.common.kernel import Array
-from tailwave.engine.estimation.exploring.chains import Level, Mixing
-from tailwave.engine.estimation.exploring.criteria import Criterion
-from tailwave.engine.estimation.exploring.subset import SubsetRun, simulate_subsets
-from tailwave.engine.estimation.problem.sample import Sample
+from tailwave.engine.estimation.exploring.chains import Mixing
+from tailwave.engine.estimation.exploring.criteria import ByMargin
+from tailwave.engine.estimation.exploring.subset import Ladder, SubsetRun, simulate_subsets
+from tailwave.engine.estimation.problem.sample import Outcome, Sample
 from tailwave.engine.estimation.problem.stratum import Stratum
+from tailwave.engine.estimation.problem.trials import Trials
 from tailwave.engine.estimation.sampling.method import BATCH_WORK, growing
 from tailwave.engine.estimation.sampling.tally import Tally
 from tailwave.engine.estimation.soft.decodings import Decodings
@@ -25,6 +26,22 @@ from tailwave.engine.running.generator import Key
 Proposal = Shift | Selection
 #: Samples on all wires that a decoding is taken to cost, for each of its soft inputs.
 _DECODING = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Beyond(ByMargin):
+    """The margin, among the trials that are heavier than the ceiling. Chains then do not gather at known rivals."""
+
+    proposal: Shift | None = None
+    ceiling: float = 0.0
+
+    def judge(self, trials: Trials, sample: Sample, level: float | None) -> tuple[Outcome, Array]:
+        assert self.proposal
+        assert isinstance(trials, Decodings)
+        outcome, distances = super().judge(trials, sample, level)
+        known = self.proposal.log_weights(trials, sample, ()) <= math.log(self.ceiling)
+        distances[known], outcome.errors[known] = np.inf, 0
+        return outcome, distances
 
 
 def decoding_work(stratum: Stratum) -> float:
@@ -79,19 +96,18 @@ class TowardsRivals:
 
 @dataclass
 class AlongMargin:
-    """Splitting. Each batch is one independent run down the `levels`."""
+    """Splitting. Each batch is one independent run down the `ladder`."""
 
     stratum: Stratum
-    levels: list[Level]
+    ladder: Ladder
     chains: int
-    criterion: Criterion
     mixing: Mixing
     proposal: Proposal | None = None
     ceiling: float = 0.0
 
     @property
     def least(self) -> int:
-        return (len(self.levels) + 1) * self.mixing.moves * self.chains * self.stratum.symbols
+        return (len(self.ladder[0]) + 1) * self.mixing.moves * self.chains * self.stratum.symbols
 
     @property
     def work(self) -> float:
@@ -102,7 +118,7 @@ class AlongMargin:
 
     def batch(self, key: Key, size: int) -> Tally:
         decodings, words_asked = Decodings(self.stratum, key), self.stratum.link.words
-        found = simulate_subsets(decodings, self.chains, key, self.levels, self.criterion, mixing=self.mixing)
+        found = simulate_subsets(decodings, self.chains, key, *self.ladder, mixing=self.mixing)
         if not found.ber:
             return Tally.of_run(size, 0, 0.0, 0.0 if words_asked else None)
         chances = chances_of(found, self.stratum)

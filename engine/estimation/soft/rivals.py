@@ -28,6 +28,8 @@ class Rivals:
     """Rival r is the `cells` from `bounds[r]` to `bounds[r + 1]`.
 
     uses, masks, reaches: for each cell, its use, which inputs of that use it pushes, and how far.
+    frontier: by rival, whether it is in the unlikelier half of those offered.
+    beyond:   that half's share of their chances. Where it is not slight, rivals that were not offered count too.
     """
 
     bounds: Array
@@ -36,6 +38,8 @@ class Rivals:
     masks: Array
     reaches: Array
     shares: Array
+    frontier: Array
+    beyond: float = 0.0
 
     @classmethod
     def of(cls, decodings: Decodings, offered: Sequence[Rival], uses: Array, digits: Array) -> "Rivals":
@@ -54,7 +58,15 @@ class Rivals:
             used << 32 | masks.astype(int) << 12 | steps.astype(int).clip(1, 4095), return_inverse=True
         )
         bounds = np.append(np.flatnonzero(np.diff(rivals, prepend=-1)), len(cells))
-        return cls(bounds, cells, keys >> 32, keys >> 12 & 2**20 - 1, (keys & 4095) * _STEP, np.ones(len(bounds) - 1))
+        return cls(
+            bounds,
+            cells,
+            keys >> 32,
+            keys >> 12 & 2**20 - 1,
+            (keys & 4095) * _STEP,
+            np.ones(len(bounds) - 1),
+            rivals[bounds[:-1]] % len(offered) >= len(offered) / 2,
+        )
 
     def sums(self, by_cell: Array) -> Array:
         totals: Array = np.add.reduceat(by_cell[self.cells], self.bounds[:-1])
@@ -68,6 +80,7 @@ class Rivals:
         kept[order] = np.cumsum(shares[order]) > _DROPPED
         left, cells = np.unique(self.cells[np.repeat(kept, np.diff(self.bounds))], return_inverse=True)
         fewer = replace(self, uses=self.uses[left], masks=self.masks[left], reaches=self.reaches[left])
+        fewer = replace(fewer, frontier=self.frontier[kept], beyond=float(normalized(log_chances) @ self.frontier))
         bounds = np.append(0, np.cumsum(np.diff(self.bounds)[kept]))
         return replace(fewer, bounds=bounds, cells=cells, shares=shares[kept] / shares[kept].sum()), left
 

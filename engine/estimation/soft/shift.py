@@ -15,6 +15,7 @@ from tailwave.engine.estimation.soft.rivals import Rivals
 from tailwave.engine.running.generator import Key, numpy_generator
 
 _PROBES, _STRONG = 64, 2.0
+_NEARLY_LINEAR = 0.35
 
 
 @dataclass
@@ -28,19 +29,22 @@ class Shift:
 
     @classmethod
     def fit(cls, decodings: Decodings, offered: Sequence[Rival], key: Key) -> "tuple[Shift, float] | None":
-        """Also returns what the slopes fail to explain of the noise's effect, as a share of it."""
+        """Also returns the share of the noise's effect that the slopes fail to explain. None if that is much."""
         from scipy import sparse
 
         sample = decodings.draw(_PROBES, (*key, "probes"))
         quiet, signs = _quiet(decodings, sample)
         gains = _sound(decodings, sample[np.zeros(1, int)].zeroed(slice(None)))
-        effect = as_soft(decodings.listen(sample.with_normals(_STRONG * sample.normals), bridged=True)[0]) - quiet
+        sample.normals *= _STRONG
+        effect = as_soft(decodings.listen(sample, bridged=True)[0]) - quiet
         if not gains.any() or not effect.any():
             return None
-        misfit = float(np.linalg.norm(effect - _STRONG * gains @ sample.normals) / np.linalg.norm(effect))
-        live = gains.any(axis=1)
+        misfit = float(np.linalg.norm(effect - gains @ sample.normals) / np.linalg.norm(effect))
+        if misfit > _NEARLY_LINEAR:
+            return None
         directions = _orthonormal(gains)
-        slopes = np.where(live, (directions * gains).sum(axis=1), 1)
+        live = (slopes := (directions * gains).sum(axis=1)) > 0
+        slopes[~live] = 1
         rivals = Rivals.of(decodings, offered, np.where(live, np.arange(len(live)), -1), np.zeros(len(live), int))
         depths = (quiet * signs).mean(axis=1) / slopes
         rivals = rivals.weighted(log_tail(rivals.sums((rivals.reaches * depths[rivals.uses]) ** 2) / 2))[0]
@@ -72,7 +76,7 @@ class Shift:
 
 
 def _quiet(decodings: Decodings, sample: Sample) -> tuple[Array, Array]:
-    soft, message = decodings.listen(sample.with_normals(np.zeros(sample.normals.shape)), bridged=True)
+    soft, message = decodings.listen(sample.zeroed(slice(None)), bridged=True)
     return np.array(as_soft(soft)), decodings.signs(message)
 
 
