@@ -83,7 +83,7 @@ def floor(bits: int, normals: int, symbols: int) -> Job:
     chunks = symbols // (rows * lanes)
 
     def job(seed: int) -> dict[str, Any]:
-        noise, data = Normals((seed,), lanes), Bits((seed,), lanes)
+        noise, data = Normals((seed,)), Bits((seed,), lanes)
         for _ in range(chunks):
             noise.fill(normal_rows)
             data.fill(bit_rows)

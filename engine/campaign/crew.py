@@ -187,4 +187,4 @@ def _enlist(parent: int) -> None:
     sys.stdout = sys.stderr  # what a user's block prints must not spoil --json
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
-    Normals(("enlist",), 2)
+    Normals(("enlist",))

@@ -28,8 +28,8 @@ class RandomFeed:
     def fill(self, stream: Stream, out: Array) -> None:
         name = stream[:2]
         if name not in self._generators:
-            family = Bits if stream.draw.kind == "bit" else Normals
-            self._generators[name] = family((*self._key, *name), out.shape[1])
+            key = (*self._key, *name)
+            self._generators[name] = Bits(key, out.shape[1]) if stream.draw.kind == "bit" else Normals(key)
         self._generators[name].fill(out)
 
 

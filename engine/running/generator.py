@@ -1,7 +1,8 @@
-"""Random numbers: one SFC64 generator a lane, stepped together so that the loops vectorize.
+"""Random numbers: many SFC64 generators, stepped together so that the loops vectorize.
 
-SFC64 is Chris Doty-Humphrey's generator from PractRand, as in NumPy. Normals are by Box and Muller
-(1958). A row of output takes the same steps whatever the chunk, so chunks do not change the numbers.
+SFC64 is Chris Doty-Humphrey's generator from PractRand, as in NumPy. Normals are by Box and Muller (1958), worked
+out in float32, which is twice as many to a vector; each radius takes 62 random bits, so the tails lose nothing.
+A stream gives the same numbers however they are asked for, so chunks do not change them.
 """
 
 import math
@@ -17,11 +18,14 @@ from tailwave.engine.common.kernel import Array, inlined, kernel, wide_vectors
 #: Names one stream of random numbers: the user's seed, then what the numbers are for.
 Key = tuple[int | str, ...]
 
-U64 = np.uint64
-_LOG_SERIES = tuple(2 / (2 * k + 1) for k in range(9, -1, -1))
-_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
-_COSINE_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
-_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+U64, I32, F32 = np.uint64, np.int32, np.float32
+_LOG_SERIES = tuple(F32(2 / (2 * k + 1)) for k in range(4, -1, -1))
+_SINE_SERIES = tuple(F32((-1) ** k / math.factorial(2 * k + 1)) for k in range(4, -1, -1))
+_COSINE_SERIES = tuple(F32((-1) ** k / math.factorial(2 * k)) for k in range(4, -1, -1))
+_ROOT_HALF_BITS = F32(math.sqrt(0.5)).view(I32)
+#: Normals are made a block at a time, by so many generators. Each gives four, from the halves of three words.
+_GENERATORS = 256
+_BLOCK = 4 * _GENERATORS
 
 
 def _digest(key: Key) -> Array:
@@ -34,18 +38,16 @@ def numpy_generator(key: Key) -> np.random.Generator:
 
 
 class Normals:
-    """Standard normals, `lanes` to a row. Their tails are true out to 9.4 standard deviations."""
+    """Standard normals, each good to 7 digits. Their tails reach 9.3 standard deviations."""
 
-    def __init__(self, key: Key, lanes: int) -> None:
-        self._state = _seed(_digest(key), (lanes + 1) // 2)
+    def __init__(self, key: Key) -> None:
+        self._state, self._block, self._used = _seed(_digest(key), _GENERATORS), np.empty(_BLOCK), _BLOCK
 
     def fill(self, out: Array) -> Array:
-        if out.shape[1] % 2:
-            even = np.empty((len(out), out.shape[1] + 1))
-            _fill_normals(self._state, even)
-            out[:] = even[:, :-1]
+        if out.flags.c_contiguous:
+            self._used = _fill_normals(self._state, self._block, self._used, out.reshape(-1))
         else:
-            _fill_normals(self._state, out)
+            out[:] = self.fill(np.empty(out.shape))
         return out
 
 
@@ -115,55 +117,75 @@ def _reinterpret(source: Any, target: Any) -> Any:
     return intrinsic(typed)
 
 
-_float_bits = _reinterpret(numba.float64, numba.int64)
-_bits_float = _reinterpret(numba.int64, numba.float64)
+_float_bits = _reinterpret(numba.float32, numba.int32)
+_bits_float = _reinterpret(numba.int32, numba.float32)
 
 
 @inlined
-def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    total = 0.0
+def _polynomial(coefficients: tuple[Any, ...], x: Any) -> Any:
+    total = F32(0)
     for coefficient in coefficients:
         total = total * x + coefficient
     return total
 
 
 @inlined
-def _squared_radius(word: Any) -> float:
-    """−2 log u, for u = (the word's top 63 bits + ½) / 2⁶³. libm's log would not vectorize."""
-    bits = _float_bits(np.int64(word >> U64(1)) + 0.5)
-    exponent = (bits - _ROOT_HALF_BITS) >> 52
-    mantissa = _bits_float(bits - (exponent << 52))
-    ratio = (mantissa - 1) / (mantissa + 1)
-    logarithm: float = (exponent - 63) * math.log(2) + ratio * _polynomial(_LOG_SERIES, ratio * ratio)
-    return abs(2 * logarithm)
+def _squared_radius(high: Any, low: Any) -> Any:
+    """−2 log u, for u = (the low 31 bits of each + ½) / 2⁶², kept below 1. libm's log would not vectorize."""
+    fraction = (F32(I32(low & 0x7FFFFFFF)) + F32(0.5)) * F32(2.0**-31)
+    bits = _float_bits(F32(I32(high & 0x7FFFFFFF)) + fraction)
+    exponent = I32(I32(bits - _ROOT_HALF_BITS) >> 23)
+    mantissa = _bits_float(I32(bits - (exponent << 23)))
+    ratio = (mantissa - F32(1)) / (mantissa + F32(1))
+    logarithm = F32(I32(exponent - 31)) * F32(math.log(2)) + ratio * _polynomial(_LOG_SERIES, ratio * ratio)
+    squared = F32(-2) * logarithm
+    return squared if squared > F32(2.0**-25) else F32(2.0**-25)
 
 
 @inlined
-def _direction(word: Any) -> tuple[float, float]:
+def _direction(word: Any) -> tuple[Any, Any]:
     """A uniform point on the circle: an angle within ±45°, then two bits choose the quadrant."""
-    angle = np.int64(word) * (math.pi / 2.0**65)
+    angle = F32(I32(word | 1)) * F32(math.pi / 2.0**33)
     sine = angle * _polynomial(_SINE_SERIES, angle * angle)
     cosine = _polynomial(_COSINE_SERIES, angle * angle)
-    cosine = -cosine if word & U64(1) else cosine
-    swap = word & U64(2)
+    cosine = -cosine if word & 1 else cosine
+    swap = word & 2
     return (sine if swap else cosine), (cosine if swap else sine)
 
 
 @kernel
-def _fill_normals(state: Array, out: Array) -> None:
+def _fill_normals(state: Array, block: Array, used: int, out: Array) -> int:
+    """Begin with what is left of the last `block`, and return how much of the new last one is used."""
+    words, radii, done = np.empty((3, _GENERATORS), U64), np.empty(_BLOCK // 2, F32), 0
+    while done < len(out):
+        if used == _BLOCK and len(out) - done >= _BLOCK:
+            _make_block(state, words, radii, out[done:])
+            done += _BLOCK
+            continue
+        if used == _BLOCK:
+            _make_block(state, words, radii, block)
+            used = 0
+        count, source, target = min(_BLOCK - used, len(out) - done), block[used:], out[done:]
+        for index in range(count):
+            target[index] = source[index]
+        used, done = used + count, done + count
+    return used
+
+
+@kernel
+def _make_block(state: Array, words: Array, radii: Array, out: Array) -> None:
     wide_vectors()
-    a, b, c, count = state[0], state[1], state[2], state[3]
-    pairs, steps = len(a), count[0]  # every lane has taken as many
-    for row in range(len(out)):
-        left, right = out[row, :pairs], out[row, pairs:]
-        # The division and the square root are slow, so each has a loop with other work to overlap it.
-        for lane in range(pairs):
-            first, next_a, next_b, next_c = _step(a[lane], b[lane], c[lane], steps)
-            second, a[lane], b[lane], c[lane] = _step(next_a, next_b, next_c, steps + U64(1))
-            left[lane], right[lane] = _squared_radius(first), _bits_float(np.int64(second))
-        for lane in range(pairs):
-            radius = math.sqrt(left[lane])
-            x, y = _direction(U64(_float_bits(right[lane])))
-            left[lane], right[lane] = radius * x, radius * y
-        steps += U64(2)
-    count[:] = steps
+    a, b, c, count, first, second, third = state[0], state[1], state[2], state[3], words[0], words[1], words[2]
+    steps = count[0]  # every generator has taken as many
+    for lane in range(len(a)):
+        first[lane], next_a, next_b, next_c = _step(a[lane], b[lane], c[lane], steps)
+        second[lane], next_a, next_b, next_c = _step(next_a, next_b, next_c, steps + U64(1))
+        third[lane], a[lane], b[lane], c[lane] = _step(next_a, next_b, next_c, steps + U64(2))
+    count[0] = steps + U64(3)
+    highs, lows, angles, sines = first.view(I32), second.view(I32), third.view(I32), out[len(radii) :]
+    # The division and the square root are slow, so each has a loop with other work to overlap it.
+    for pair in range(len(radii)):
+        radii[pair] = _squared_radius(highs[pair], lows[pair])
+    for pair in range(len(radii)):
+        radius, (x, y) = np.sqrt(radii[pair]), _direction(angles[pair])
+        out[pair], sines[pair] = radius * x, radius * y

@@ -10,6 +10,8 @@ import numpy as np
 
 from tailwave.engine.common.kernel import Array, kernel
 from tailwave.engine.contract.block import bits_to_symbols
+from tailwave.engine.estimation.fitting.proposal import Proposal
+from tailwave.engine.estimation.fitting.spreading import spread
 from tailwave.engine.estimation.logs import systematic
 from tailwave.engine.estimation.problem.link import Link
 from tailwave.engine.estimation.problem.sample import Outcome
@@ -194,10 +196,12 @@ def _first_errors(method: Importance, chance: float, size: int, key: Key) -> lis
         states.append((patterns, {name: value[..., failed] for name, value in snapshot.items()}))
 
     trials = Trials(method.stratum, backdrop=key, fresh=True)
-    trials.follower = keep
+    trials.follower, bias = keep, method.bias
+    if isinstance(bias, Proposal):
+        bias = spread(bias, size, numpy_generator((*key, "spread")))
     for lanes in trials.tiles(size):
         sample = trials.draw(lanes.stop - lanes.start, (*key, lanes.start))
-        outcome, log_weights = method.bias.run(trials, sample, (*key, lanes.start))
+        outcome, log_weights = bias.run(trials, sample, (*key, lanes.start))
         patterns, snapshot = states.pop()
         found.append((patterns, chance * np.exp(log_weights[outcome.errors > 0]) / size, snapshot))
     return found

@@ -63,7 +63,7 @@ class Chains:
         self._trials, self._chains, self._criterion, self._exact = trials, chains, criterion, exact
         self._random = numpy_generator((*key, "choices"))
         self._picks = stratum.picks
-        self._noise = Normals((*key, "moves"), chains)
+        self._noise = Normals((*key, "moves"))
         self._bounds = np.array([0, *(one.place.stop for one in stratum.normals)])
         self.normals = np.empty((moves, stratum.dimensions, chains))
         self.bits = np.empty((moves, stratum.data_bits, chains), np.uint8)

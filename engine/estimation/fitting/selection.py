@@ -20,6 +20,7 @@ from tailwave.engine.estimation.exploring.subset import (
 from tailwave.engine.estimation.fitting.brink import BrinkTilt
 from tailwave.engine.estimation.fitting.cross_entropy import TrainingSet, learn_setting
 from tailwave.engine.estimation.fitting.joint_tilt import JointTilt
+from tailwave.engine.estimation.fitting.leap import LeapTilt
 from tailwave.engine.estimation.fitting.local_tilt import LocalTilt
 from tailwave.engine.estimation.fitting.proposal import Proposal, Push
 from tailwave.engine.estimation.fitting.response import Response, sound
@@ -142,6 +143,8 @@ def _tilts(training: TrainingSet, responses: list[Response]) -> Iterator[Push | 
             yield JointTilt(tilted, stratum.site)
         elif not several and all(one.misfit < _EXACT and not one.input.law for one in tilted):
             yield BrinkTilt(tilted)
+        elif not several and LeapTilt.suits(tilted, training.trials, training.found.failures):
+            yield LeapTilt(tilted)
         else:
             yield Tilt([_apart(one, len(stratum.site.positions)) for one in tilted] if several else tilted)
     yield from local

@@ -24,6 +24,9 @@ DEFENSIVE = 0.03
 #: Entries up to which the aim at every data pattern is worked out once and for all.
 _TABLE_ENTRIES = 2**18
 
+#: Each trial's rivals: for each, its row, the row of its sent symbol, and its tilt.
+Choices = list[tuple[Array, Array, Array]]
+
 
 def log_tail(rates: Array) -> Array:
     """The log of the normal tail beyond √(2 · rate), within 20%."""
@@ -40,6 +43,7 @@ class Saddlepoints:
     variance:    of that lead, from the Gaussian sources.
     intensities: that the cumulants assume: (cells, trials) for each shot-noise source.
     slopes:      (directions, rivals, trials), where each trial has its own.
+    kept:        whatever else a kind of tilt needs of each trial.
     """
 
     site: Site
@@ -51,6 +55,7 @@ class Saddlepoints:
     variance: Array
     intensities: Sequence[Array] = ()
     slopes: Array | None = None
+    kept: Sequence[Array] = ()
 
     @classmethod
     def at(cls, site: Site, scores: Array, own: Array, variance: Array, terms: list[ShotTerm]) -> "Saddlepoints":
@@ -65,11 +70,10 @@ class Saddlepoints:
     def __getitem__(self, lanes: Array) -> "Saddlepoints":
         arrays = (self.own, self.tilts, self.log_chances, self.log_total, self.cumulants, self.variance)
         own, tilts, chances, total, cumulants, variance = (array.take(lanes, axis=-1) for array in arrays)
-        intensities = [one.take(lanes, 1) for one in self.intensities]
-        return Saddlepoints(self.site, own, tilts, chances, total, cumulants, variance, intensities)
+        intensities, kept = ([one.take(lanes, 1) for one in group] for group in (self.intensities, self.kept))
+        return Saddlepoints(self.site, own, tilts, chances, total, cumulants, variance, intensities, kept=kept)
 
-    def choose(self, random: np.random.Generator) -> list[tuple[Array, Array, Array]]:
-        """Each trial's rivals: for each, its row, the row of its sent symbol, and its tilt."""
+    def choose(self, random: np.random.Generator) -> Choices:
         lanes = np.arange(self.own.shape[1])
         tilted = random.random(len(lanes)) >= DEFENSIVE
         rivals = choose_rivals(self.site, self.log_chances, random)
@@ -123,12 +127,23 @@ class Tilt:
 
     def apply(self, aim: Saddlepoints, sample: Sample, random: np.random.Generator) -> dict[int, Array]:
         """Choose each trial's rival. Shifts the sample's normals, and returns the shot noises' tilts."""
-        by_cell = {source: np.zeros((source.slopes.shape[1], len(sample))) for source in self._shots}
-        for rival, own, tilt in aim.choose(random):
-            self._shift(sample, rival, own, tilt)
-            for source, tilts in by_cell.items():
-                _add_leads(source.slopes, np.arange(len(tilts)), rival, own, tilt, tilts)
-        return {source.place: tilts[source.of_sample] for source, tilts in by_cell.items()}
+        return self.push(sample, aim.choose(random))
+
+    def push(self, sample: Sample, choices: Choices) -> dict[int, Array]:
+        for choice in choices:
+            self._shift(sample, *choice)
+        return {source.place: _cell_tilts(source, choices)[source.of_sample] for source in self._shots}
+
+    def direction(self, aim: Saddlepoints, sample: Sample, choices: Choices) -> Array:
+        """About how each trial's log weight falls with its normals."""
+        along = sample.with_normals(np.zeros(sample.normals.shape))
+        for choice in choices:
+            self._shift(along, *choice)
+        for source, intensities in zip(self._shots, aim.intensities, strict=True):
+            tilts = _cell_tilts(source, choices)
+            variances = intensities / np.bincount(source.of_sample)[:, None] * source.law.cumulant(tilts)[2]
+            along.normals[source.place :][: len(source.of_sample)] = (tilts * np.sqrt(variances))[source.of_sample]
+        return along.normals
 
     def log_ratio(self, aim: Saddlepoints, sample: Sample, outcome: Outcome) -> Array:
         """The log of the mixture's density over the true one."""
@@ -151,7 +166,9 @@ class Tilt:
 
     def _aim(self, trials: Trials, sample: Sample) -> Saddlepoints:
         """Find the tilts from a run with the tilted sources silent, so that they cannot depend on those."""
-        quiet = trials.run(sample.zeroed(self.rows), "scores", tilts={})
+        return self._aim_from(trials.stratum.site, trials.run(sample.zeroed(self.rows), "scores", tilts={}))
+
+    def _aim_from(self, site: Site, quiet: Outcome) -> Saddlepoints:
         own = quiet.own
         scores = quiet.scores.reshape(own.shape)
         intensities = [source.merge(quiet.intensities[source.place]) for source in self._shots]
@@ -161,7 +178,14 @@ class Tilt:
             scores = scores + source.slopes @ (intensity * source.mean - source.merge(quiet.values[source.place]))
             terms.append(source.term(own, intensity))
         variance = self._distances[np.arange(len(own))[:, None], own]
-        return replace(Saddlepoints.at(trials.stratum.site, scores, own, variance, terms), intensities=intensities)
+        return replace(Saddlepoints.at(site, scores, own, variance, terms), intensities=intensities)
+
+
+def _cell_tilts(source: Cells, choices: Choices) -> Array:
+    tilts = np.zeros((source.slopes.shape[1], len(choices[0][0])))
+    for choice in choices:
+        _add_leads(source.slopes, np.arange(len(tilts)), *choice, tilts)
+    return tilts
 
 
 @kernel

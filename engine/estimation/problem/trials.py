@@ -110,7 +110,7 @@ class Trials:
         """Unbiased inputs."""
         if self._fresh:
             self._backdrop = _Backdrop(key, by_lane=True)
-        normals = Normals((*key, "normals"), count).fill(np.empty((self.stratum.dimensions, count)))
+        normals = Normals((*key, "normals")).fill(np.empty((self.stratum.dimensions, count)))
         bits = Bits((*key, "bits"), count).fill(np.empty((self.stratum.data_bits, count), np.uint8))
         if self.past is None:
             return Sample(normals, bits, np.zeros(count, np.int64))

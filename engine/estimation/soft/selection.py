@@ -97,7 +97,7 @@ class Selection:
         return self.rivals.log_weights(np.exp(np.minimum(taken - largest, 600)) / odds.mean(axis=1))
 
     def _candidates(self, lanes: int, key: Key) -> Array:
-        z = Normals((*key, "candidates"), lanes).fill(np.empty((len(self.rows), lanes)))
+        z = Normals((*key, "candidates")).fill(np.empty((len(self.rows), lanes)))
         candidates: Array = self.means[:, None] + self.deviations[:, None] * z
         return candidates
 
