@@ -13,7 +13,7 @@ ROWS_FOR_FIXED_DECIMALS = 16
 
 @np.errstate(all="ignore")
 def even_step(axis: Samples) -> float | None:
-    """The step of two or more times, if they rise evenly."""
+    """The step of the times, if there are several and they rise evenly."""
     times = axis.real
     grid, step = np.linspace(times[0], times[-1], len(times), retstep=True)
     if not 0 < step < np.inf or (times[1:] < times[:-1]).any():
@@ -29,7 +29,9 @@ def even_step(axis: Samples) -> float | None:
     steps = (times[rows] - times[anchor]) / (rows - anchor)
     slack = (errors[rows] + errors[anchor]) / np.abs(rows - anchor)
     least, most = (steps - slack).max(), (steps + slack).min()
-    return float(least + most) / 2 if least <= most and errors[anchor] <= COARSEST * step else None
+    # Where all the times are coarse, many rows must pin the step, and not at the last place: that is a missing row.
+    is_pinned = most - least < 0.01 * step and abs(2 * errors[anchor] - step) > 0.1 * step
+    return float(least + most) / 2 if least <= most and (errors[anchor] <= COARSEST * step or is_pinned) else None
 
 
 @np.errstate(all="ignore")

@@ -3,27 +3,21 @@
 import csv
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from tailwave.blocks.data.arrays import choose_variable
-from tailwave.blocks.data.notation import Notation
+from tailwave.blocks.data.notation import Line, Notation
 from tailwave.blocks.data.recording import check_shape
 from tailwave.blocks.data.table import Table
-from tailwave.engine.common.errors import TailwaveError, brief
+from tailwave.engine.common.errors import TailwaveError
 
 COE_DATA = r"(?:coefdata|memory_initialization_vector|memdata)"
 COE_HEADER = re.compile(r"(?im)^[ \t]*+(?:memory_initialization_)?radix[ \t]*+=")
 FCF_HEADER = re.compile(r"(?im)^%[ \t]*+coefficient format[ \t]*+:[ \t]*+(\w++)")
-KEYED_HEADER = re.compile(r'(?im)^ *+"?restype"? *+([,;\t])')
+KEYED_HEADER = re.compile(r'(?im)^ *+"?(?:restype|taps(?=(?:[,;\t] *+\(?[-+]?[\d.][^,;\t\n]*+){2}))"? *+([,;\t])')
 FCF_RADIXES = {"decimal": 10, "hexadecimal": 16, "binary": 2}
 MAX_WORD_BITS = 256
-
-
-class Word(NamedTuple):
-    line: int
-    text: str
 
 
 def read_coe(path: Path, text: str, limit: int) -> Table:
@@ -73,14 +67,14 @@ def read_fcf(path: Path, text: str, variable: str | None, limit: int) -> Table:
 
 def read_keyed(path: Path, text: str, delimiter: str, variable: str | None, limit: int) -> Table:
     """Rows of a key and its values, as gr_filter_design saves them: "taps", or "b" and "a", and the rate "fs"."""
-    rows: dict[str, list[Word]] = {}
+    rows: dict[str, list[Line]] = {}
     notation = Notation(delimiter, "," if delimiter != "," and re.search(r"\d,\d", text) else ".")
     for number, line in enumerate(re.sub(r"(?i)np\.\w++\(([^()\n]*+)\)", r"\1", text).split("\n"), 1):
         key, *cells = next(csv.reader([line.rstrip(delimiter + " ")], delimiter=delimiter), None) or [""]
         key = key.strip().lower()
         if (key in rows and cells) or notation.number(key) is not None or (cells and not key):
-            raise TailwaveError(f"{path}, line {number}: {brief(line)} has no key of its own. Save the filter again.")
-        rows.setdefault(key, [Word(number, cell.strip()) for cell in cells])
+            raise Line(number, line).refusal(path, "has no key of its own. Save the filter again.")
+        rows.setdefault(key, [Line(number, cell.strip()) for cell in cells])
     lists = dict.fromkeys((key for key in rows if key in ("taps", "b", "a")), 2)
     words = rows[choose_variable(path, lists, variable and variable.lower())]
     check_shape(str(path), [len(words)], limit)
@@ -88,50 +82,50 @@ def read_keyed(path: Path, text: str, delimiter: str, variable: str | None, limi
     return _table(path, words, _decimals(path, words, notation), 1 / rate if 1e-300 < rate < 1e300 else None)
 
 
-def _words(text: str, first_line: int) -> list[Word]:
+def _words(text: str, first_line: int) -> list[Line]:
     lines = enumerate(text.split("\n"), first_line)
     # MATLAB writes a complex number as "1 + 2i".
-    return [Word(number, word) for number, line in lines for word in re.findall(r"[^\s,]++(?: [-+] [^\s,]++)?", line)]
+    return [Line(number, word) for number, line in lines for word in re.findall(r"[^\s,]++(?: [-+] [^\s,]++)?", line)]
 
 
-def _table(path: Path, words: list[Word], values: list[int] | list[complex], interval: float | None = None) -> Table:
+def _table(path: Path, words: list[Line], values: list[int] | list[complex], interval: float | None = None) -> Table:
     samples = np.array([1.0 * value for value in values])
-    return Table(str(path), {1: ""}, lambda _: samples, lambda row: f"line {words[row].line}", interval)
+    return Table(str(path), {1: ""}, lambda _: samples, lambda row: f"line {words[row].number}", interval)
 
 
-def _decimals(path: Path, words: list[Word], notation: Notation) -> list[complex]:
+def _decimals(path: Path, words: list[Line], notation: Notation) -> list[complex]:
     values: list[complex] = []
     for word in words:
         if (value := notation.number(word.text)) is None:
-            raise _refusal(path, word, "is not a decimal number. Correct it, or the file's radix.")
+            raise word.refusal(path, "is not a decimal number. Correct it, or the file's radix.")
         values.append(value)
     return values
 
 
-def _integers(path: Path, words: list[Word], radix: int) -> list[int]:
+def _integers(path: Path, words: list[Line], radix: int) -> list[int]:
     values = []
     for word in words:
         try:
             values.append(int(word.text, radix))
         except ValueError:
-            raise _refusal(path, word, f"is not a number in radix {radix}. Correct it, or the radix.") from None
+            raise word.refusal(path, f"is not a number in radix {radix}. Correct it, or the radix.") from None
         if values[-1].bit_length() > MAX_WORD_BITS:
-            raise _refusal(path, word, f"has over {MAX_WORD_BITS} bits. Put a comma between the samples.")
+            raise word.refusal(path, f"has over {MAX_WORD_BITS} bits. Put a comma between the samples.")
     return values
 
 
-def _signed(path: Path, words: list[Word], radix: int, width: int) -> list[int]:
+def _signed(path: Path, words: list[Line], radix: int, width: int) -> list[int]:
     """Two's complement. A negative word may repeat its sign up to the end of its first digit."""
     values, half = [], 1 << max(width - 1, 0)
     for word, raw in zip(words, _integers(path, words, radix), strict=True):
         value = raw if raw < half else raw - (2 * half if raw < 2 * half else radix ** len(_digits(word)))
         if not -half <= value < half:
-            raise _refusal(path, word, f"does not fit in {width} bits. Correct it, or the file's width.")
+            raise word.refusal(path, f"does not fit in {width} bits. Correct it, or the file's width.")
         values.append(value)
     return values
 
 
-def _evident_width(path: Path, words: list[Word], radix: int) -> int:
+def _evident_width(path: Path, words: list[Line], radix: int) -> int:
     """Padded words show their width, unless the sign could be any of the first digit's bits, as in 3ffe2."""
     digits, *others = {len(_digits(word)) for word in words}
     width, largest = int(radix**digits - 1).bit_length(), max(_integers(path, words, radix))
@@ -140,9 +134,5 @@ def _evident_width(path: Path, words: list[Word], radix: int) -> int:
     return width
 
 
-def _digits(word: Word) -> str:
+def _digits(word: Line) -> str:
     return word.text.lower().removeprefix("0x")
-
-
-def _refusal(path: Path, word: Word, message: str) -> TailwaveError:
-    return TailwaveError(f"{path}, line {word.line}: {brief(word.text)} {message}")

@@ -15,7 +15,7 @@ from tailwave.blocks.data.notation import Decimal, Line, Notation, detect_notati
 from tailwave.blocks.data.recording import Samples, check_shape, refusing_damage
 from tailwave.blocks.data.scope import read_timebase, without_settings
 from tailwave.blocks.data.table import Table, number_columns
-from tailwave.engine.common.errors import TailwaveError, brief
+from tailwave.engine.common.errors import TailwaveError
 from tailwave.engine.common.text import read_text
 
 MAX_TEXT_BYTES = 2**26
@@ -29,7 +29,7 @@ COMMENT_MARK = re.compile(rf'\s*+"?(?!{SPREADSHEET_ERROR})(?:[#%!]+|//)')
 TRAILING_COMMENT = re.compile(rf"(?<=[\dij.,)])\s++(?!{SPREADSHEET_ERROR})#.*")
 FILLED = re.compile(r'[^\s,;|"\[\]]')
 ASSIGNMENT = re.compile(r"(\s*+)(?:\w++ *+= *+)?\[([^\[\]]*+)\];?\s*+")
-LOOSE_IMAGINARY = re.compile(r"[\d.] ++[+-][\d.,]++(?:e[+-]?\d++)?[ij](?! *+\))", re.IGNORECASE)
+LOOSE_IMAGINARY = re.compile(r"[\d.] ++([+-][\d.,]++(?:e[+-]?\d++)?[ij])(?! *+\))", re.IGNORECASE)
 
 
 def read_delimited(source: str, text: str, column: str | int | None, decimal: Decimal | None, limit: int) -> Table:
@@ -43,17 +43,17 @@ def read_delimited(source: str, text: str, column: str | int | None, decimal: De
         notation = detect_notation(source, head, decimal)
         body = Body(source, rows, notation, detect_layout(source, head, notation, column))
         header = [line for line in head if line.number < body.layout.first_line]
-        timebase = read_timebase(source, _head(source, text) if titles else header, notation)
+        interval, time_unit = read_timebase(source, _head(source, text) if titles else header, notation)
     columns = {number: name or titles.get(number, "") for number, name in body.layout.names.items()}
     first, *others = islice(body.lines(), 2)
     if others or _is_one_sample(columns, column):
         number_columns(source, len(columns))
         if rows.count("\n") >= limit:
             check_shape(source, [sum(1 for _ in body.lines())], limit)
-        return Table(source, columns, cache(body.column), body.place, *timebase)
+        return Table(source, columns, cache(body.column), body.place, interval, time_unit)
     row = body.row(first)
     check_shape(source, row.shape, limit)
-    return Table(source, {1: ""}, lambda _: row, lambda _: f"line {first.number}", timebase.interval)
+    return Table(source, {1: ""}, lambda _: row, lambda _: f"line {first.number}", interval)
 
 
 @dataclass(frozen=True)
@@ -87,30 +87,22 @@ class Body:
     def _cells(self, line: Line, least: int) -> list[str]:
         cells = self.notation.split(line.text)
         if len(cells) < least or any(cells[self.layout.width :]):
-            raise self._refusal(
-                line,
-                f"{brief(line.text)} does not fit the columns that start at line {self.layout.first_line}. "
-                "Correct it, or start it with # to skip it.",
-            )
+            table = f"the columns that start at line {self.layout.first_line}"
+            raise line.refusal(self.source, f"does not fit {table}. Correct it, or start it with # to skip it.")
         if len(cells) > 1 and not self.notation.delimiter and (loose := LOOSE_IMAGINARY.search(line.text)):
-            raise self._refusal(
-                line, f"{brief(loose[0][1:].strip())} may end a number or be one. Separate numbers by commas."
-            )
+            raise line.refusal(self.source, "may end a number or be one. Separate numbers by commas.", loose[1])
         return cells
 
     def _value(self, line: Line, cell: str) -> complex:
         if (value := self.notation.number(cell)) is not None:
             return value
         if not cell:
-            raise self._refusal(line, f"{brief(line.text)} has an empty cell. Fill it in.")
+            raise line.refusal(self.source, "has an empty cell. Fill it in.")
         if re.fullmatch(r"[-+\d.,' ]+", cell):
             remedy = f'Write it with one decimal "{self.notation.decimal}" and no thousands separators.'
         else:
             remedy = "Correct it, or start the line with # to skip it."
-        raise self._refusal(line, f"{brief(cell)} is not a number. {remedy}")
-
-    def _refusal(self, line: Line, message: str) -> TailwaveError:
-        return TailwaveError(f"{self.source}, line {line.number}: {message}")
+        raise line.refusal(self.source, f"is not a number. {remedy}", cell)
 
 
 def _is_one_sample(columns: dict[int, str], column: str | int | None) -> bool:

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 from tailwave.blocks.data import names
 from tailwave.blocks.data.notation import Line, Notation
-from tailwave.engine.common.errors import TailwaveError, brief
 
 SPREADSHEET_ERROR = r"#(?:N/?[AV]\b|[A-Z/0]++[!?])"
 #: A number that is not part of a word, or what stands in for a missing one.
 SAMPLE = re.compile(rf"(?<!\w)\d[\w.]*+|^(?:{SPREADSHEET_ERROR}|n/?a$|null$|none$|[-?]$)", re.IGNORECASE)
 HEXADECIMAL = re.compile(r"(?!(?:db|adc|dac)$)[\da-f]++", re.IGNORECASE)
+#: Among so many hexadecimal digits, the chance that none is a letter is under 1e-3.
+SURELY_DECIMAL_DIGITS = 15
 
 
 @dataclass(frozen=True)
@@ -41,20 +42,14 @@ def detect_layout(source: str, head: list[Line], notation: Notation, column: str
     columns |= {number for number, count in counts.items() if 2 * count > len(body)}
     titles = _column_names(header, notation, columns or {1}, column)
     # Samples lie together, so a title that holds none also parts them from all that is above it.
-    above = [line for line in lines[:start][-1:] if not _has_name(notation.split(line.text), column)]
+    above = [one for one in lines[:start][-1:] if not _has_name([one.text.strip(), *notation.split(one.text)], column)]
     _refuse_machine_words(source, above, body, notation)
     # Nothing in "main, 0.8" tells a row from a setting, so only the user can say where the table starts.
     if not columns or (needs_header and not (titles and isinstance(column, str))):
         culprit = next((line for line in lines if _numeric_columns(line, notation)), first)
-        raise TailwaveError(
-            f"{source}, line {culprit.number}: {brief(culprit.text)} is not a row of numbers, "
-            "and nor is any line near it. Keep only numbers, or set column to a name in the header."
-        )
+        raise culprit.refusal(source, "is not a row of numbers. Keep only numbers, or set column to a header's name.")
     if above and _may_hold_a_sample(above[0], notation, columns, len(body)):
-        raise TailwaveError(
-            f"{source}, line {above[0].number}: {brief(above[0].text)} looks like data, but is not all numbers. "
-            "Correct it, or start it with # if it is a title."
-        )
+        raise above[0].refusal(source, "looks like data, but is not all numbers. Correct it, or start a title with #.")
     # A named column with gaps must be refused for them, not overlooked.
     columns |= {number for number in counts if any(titles[number - 1 : number])}
     for pair in names.complex_pairs(dict(enumerate(titles, 1))).values():
@@ -102,14 +97,13 @@ def _refuse_machine_words(source: str, above: list[Line], body: list[Line], nota
     if not all(map(HEXADECIMAL.fullmatch, words)):
         return
     titles = [line for line in above if len(line.text) > 1 and HEXADECIMAL.fullmatch(line.text.strip(' \t",;'))]
-    is_padded = any(re.match(r"0.", word) for word in words)
-    is_mixed = len({len(word) for word in words}) == 1 and len({word.isdigit() for word in words}) == 2
-    if titles or is_padded or is_mixed:
-        line = (titles or body)[0]
-        raise TailwaveError(
-            f"{source}, line {line.number}: {brief(line.text)} may begin a list of hexadecimal or binary words. "
-            "Write plain decimal numbers, or a .coe file. If it is a title, start it with #."
-        )
+    digits = "".join(word.lstrip("0") for word in set(words))
+    is_decimal = len(digits) >= SURELY_DECIMAL_DIGITS and digits.strip("01")
+    is_padded = not is_decimal and any(re.match(r"0.", word) for word in words)
+    is_mixed = len({word.isdigit() for word in words}) == 2
+    if titles or (len(set(map(len, words))) == 1 and (is_padded or is_mixed)):
+        remedy = "Write decimal numbers with no leading zeros, or a .coe file. Start a title with #."
+        raise (titles or body)[0].refusal(source, f"may begin a list of hexadecimal or binary words. {remedy}")
 
 
 def _column_names(header: list[Line], notation: Notation, columns: set[int], column: str | int | None) -> list[str]:

@@ -19,20 +19,25 @@ IMAGINARY = {"q", "im", "imag", "imaginary", "quadrature"}
 
 #: Words that say what the number after them is, so that it cannot be a sample.
 SETTINGS = (
-    "points|length|size|count|order|ntaps|rate|fs|dt|t0|tinc|interval|period|step|frequency|date|time|version|rev|"
-    "revision|firmware|model|serial|number|segments?|averages|scale|offset|position|delay|temperature|seed"
+    "n|points|length|size|count|order|ntaps|rate|fs|dt|t0|tinc|interval|period|time step|frequency|date|time|version|"
+    "rev|revision|firmware|model|serial|number(?: of [a-z]+)?|segments?|averages|scale|offset|position|delay|"
+    "temperature|seed|alpha|beta|roll-?off|cut-?off|span|sps"
 )
-#: Words that a whole number turns into a name.
-NUMBERED = "channel|ch|lane|port|trace|run|test|tap|column|col|branch|signal|path|filter|unnamed:"
-UNITS = r"[kmgt]?(?:hz|bd|baud|bps|b/s|bit/s|sa?/s)|[mµμunpf]s|taps|points|samples|bits?|ohms?"
+#: Words that a small whole number turns into a name.
+NUMBERED = "channel|ch|lane|port|trace|run|test|measurement|board|dut|set|tap|column|col|branch|signal|path|filter"
+UNITS = r"[kmgt]?(?:hz|bd|baud|bps|b/s|bit/s|sa?/s)|[mµμunpf]s|taps|points|samples|sps|bits?|ohms?"
+SAMPLE_UNIT = r"(?:[mµμu]?[vaw]|volts?|[ij])\b"
+WORD = rf"(?!{SAMPLE_UNIT})[^\W\d_]++\b"
+COUNT = r"[1-9][\d.]*+"
 DESCRIPTION = re.compile(
-    r"\d++([-/.])\w{1,3}\1\d++|\d++:\d\d(?::[\d.]++)?"  # a date, a clock
+    r"\d++([-/.])\w{1,3}\1\d++|(?:\d\d? )?\d++:\d\d(?::[\d.]++)?(?: \d{4}$)?"  # a date, a clock
     r"|(?:\d\d? )?\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*+\.? (?:\d\d?,? )?\d{4}\b"
-    r"|(?<=[a-z] )[\d.]++ ?db\b|(?<![\w.])[\d.]++ ?db(?= [a-z])"  # but not alone, as a sample could be
+    rf"|(?<=[^\W\d] ){COUNT}(?=[ -]{WORD})|(?<=[a-z] )[\d.]++ ?db\b"  # within prose: "a 12 inch trace"
+    rf"|(?<![-+\w.])(?:{COUNT}-?{WORD}|[\d.]++ ?db)(?= {WORD})|#\d++"  # an adjective: "100G backplane"
     r"|\b1/(?=[^\W\d])"  # a unit, as in 1/s
-    r"|(?<=[^\W\d])(?:[(\[][-+]?\d++[)\]]|-\d++(?![.\d]))"  # h[0], c-1
-    rf'|\b(?:{SETTINGS})\b(?: *+[(\[]\w++[)\]])?["\s:=,;]++[-+]?[\d.]++(?:,\d++)?(?:e[-+]?\d++)?'
-    rf"|\b(?:{NUMBERED}) #?\d++(?![.\d])"
+    r"|(?<=[^\W\d])(?:[(\[][-+]?\d++[)\]]|-\d\d?(?![.\d]))"  # h[0], c-1
+    rf'|\b(?:{SETTINGS})\b(?: *+[(\[]\w++[)\]])?["\s:=,;]++[-+]?[\d.:]++(?:,\d++)?(?:e[-+]?\d++)?'
+    rf"|\b(?:{NUMBERED}|unnamed:) \d\d?(?![.\d]| ?{SAMPLE_UNIT})"
     rf"|(?<![\w.])[\d.]++[ -]?(?:{UNITS})\b",
     re.IGNORECASE,
 )
@@ -44,8 +49,8 @@ def without_descriptions(line: str) -> str:
 
 
 def bare(name: str) -> str:
-    """A name without its case and its unit, which Rigol writes as in "CH1V"."""
-    return re.sub(r"(?<=^ch\d)v$", "", re.split(r"[(\[]", name)[0].strip().casefold())
+    """A name without its case and its unit, as in "h (V)", "C1 in V" or "CH1V"."""
+    return re.split(r"[(\[]| in \w+$|(?<=^ch\d)v$", name.strip().casefold())[0].strip()
 
 
 def words(name: str) -> list[str]:
@@ -53,9 +58,9 @@ def words(name: str) -> list[str]:
 
 
 def is_time(name: str) -> bool:
-    """Whether the name is like "Time", "t_ns" or "x [ps]"."""
-    bracketed = re.search(r"[(\[]\s*(\w+)\s*[)\]]\s*$", name.casefold())
-    return not TIME.isdisjoint(words(name)[:1]) or bool(bracketed and bracketed[1] in SECONDS)
+    """Whether the name is like "Time", "t_ns", "x [ps]" or "in s"."""
+    unit = re.search(r"(?:[(\[]|\bin )\s*(\w+)[\s)\]]*$", name.casefold())
+    return not TIME.isdisjoint(words(name)[:1]) or bool(unit and unit[1] in SECONDS)
 
 
 def is_index(name: str) -> bool:

@@ -23,9 +23,14 @@ GROUPED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 class Line(NamedTuple):
+    """A line of a file, or one word of it."""
+
     number: int
     text: str
-    is_comment: bool
+    is_comment: bool = False
+
+    def refusal(self, source: object, message: str, part: str | None = None) -> TailwaveError:
+        return TailwaveError(f"{source}, line {self.number}: {brief(part or self.text)} {message}")
 
 
 @dataclass(frozen=True)
@@ -85,20 +90,14 @@ def detect_notation(source: str, head: list[Line], decimal: Decimal | None) -> N
     if decimal:
         return Notation(delimiter, decimal)
 
-    points, commas = Notation(delimiter, "."), Notation(delimiter, ",")
-    with_comma = [
-        (line, cell)
-        for line in sample
-        for cell in commas.split(line.text)
-        if "," in cell and commas.number(cell) is not None
-    ]
+    commas = Notation(delimiter, ",")
+    cells = ((line, cell) for line in sample for cell in commas.split(line.text))
+    with_comma = [(line, cell) for line, cell in cells if "," in cell and commas.number(cell) is not None]
     if with_comma and delimiter != ";" and all(GROUPED_THOUSANDS.fullmatch(cell) for _, cell in with_comma):
         line, cell = with_comma[0]
-        raise TailwaveError(
-            f"{source}, line {line.number}: the comma in {brief(cell)} may mark decimals or thousands. "
-            'Set decimal to ",", or save the file without thousands separators.'
-        )
-    return commas if with_comma else points
+        remedy = 'Set decimal to ",", or save the file without thousands separators.'
+        raise line.refusal(source, f"has a comma that may mark decimals or thousands. {remedy}", cell)
+    return commas if with_comma else Notation(delimiter, ".")
 
 
 def _commas_separate(source: str, head: list[Line], sample: list[Line]) -> bool:
@@ -120,8 +119,6 @@ def _commas_separate(source: str, head: list[Line], sample: list[Line]) -> bool:
         )
         if has_two_names != has_fractions:
             return has_two_names
-    line = next(line for line in sample if "," in line.text)
-    raise TailwaveError(
-        f"{source}, line {line.number}: in {brief(line.text)} a comma may mark decimals or separate numbers. "
-        'Set decimal to "," for the first or "." for the second.'
+    raise next(line for line in sample if "," in line.text).refusal(
+        source, 'has a comma that may mark decimals or part numbers. Set decimal to "," or "." to say which.'
     )

@@ -17,7 +17,7 @@ from tailwave.engine.common.text import read_bytes
 
 __all__ = ["Recording", "read_samples"]
 
-TOUCHSTONE_ENDING = re.compile(r"\.(?:[syzhg]\d+p|ts)")
+TOUCHSTONE_ENDING = re.compile(r"\.[syzhg]\d+p")
 TOUCHSTONE_HEADER = re.compile(
     r"(?im)^[ \t]*+(?:#(?:[ \t]*+(?:[kmg]?hz|ri|ma|db|r[ \t]++[\d.]++|[syzhg])\b){3,5}[ \t]*+(?:!|$)"
     r"|\[number of ports\])"

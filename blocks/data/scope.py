@@ -4,7 +4,6 @@ import csv
 import re
 from contextlib import suppress
 from itertools import pairwise
-from typing import NamedTuple
 
 from tailwave.blocks.data import names
 from tailwave.blocks.data.notation import Line, Notation
@@ -13,18 +12,12 @@ from tailwave.engine.contract.units import parse_quantity
 
 #: Tektronix and Siglent put a setting's name, value and unit to the left of the first samples.
 SETTINGS_BESIDE = re.compile(r'(?im)^ *"?record length"? *([,;\t])(?:"[^"\n]*"|[^\n;\t"]*?)\1[a-z" ]*\1')
+STARTS_AS_NUMBER = re.compile(r'[ "]*+[-+.\d]')
 SETTING_CELLS = 3
 SETTING_LINES = 100
 
-INTERVAL = r"sampl(?:e|ing) ?(?:interval|period)|t ?inc|x ?inc(?:r|rement)?|time ?step"
+INTERVAL = r"sampl(?:e|ing) ?(?:interval|period)|t ?inc|x ?inc(?:r|rement)?|time ?(?:step|interval)"
 RATE = r"sampl(?:e|ing) ?(?:rate|frequency)"
-
-
-class Timebase(NamedTuple):
-    """In seconds: the interval that the settings state, and the unit of a time column whose name has none."""
-
-    interval: float | None = None
-    unit: float | None = None
 
 
 def without_settings(text: str) -> tuple[str, dict[int, str]]:
@@ -34,7 +27,9 @@ def without_settings(text: str) -> tuple[str, dict[int, str]]:
     lines = text[found.start() :].split("\n", SETTING_LINES)
     delimiter, rest = found[1], lines[SETTING_LINES:]
     rows = [next(csv.reader([line], delimiter=delimiter), []) for line in lines[:SETTING_LINES]]
-    if not any(cell.strip() for cell in rows[0][SETTING_CELLS:]):
+    # Other models repeat their settings for each channel, side by side, above rows that start with a time.
+    is_above = any(map(STARTS_AS_NUMBER.match, lines[:SETTING_LINES]))
+    if is_above or not any(cell.strip() for cell in rows[0][SETTING_CELLS:]):
         return text, {}
     titles = {}
     for start in [n for n, cell in enumerate(rows[0]) if names.words(cell) == ["record", "length"]]:
@@ -49,7 +44,8 @@ def without_settings(text: str) -> tuple[str, dict[int, str]]:
     return text[: found.start()] + "\n".join(kept + rest), titles
 
 
-def read_timebase(source: str, head: list[Line], notation: Notation) -> Timebase:
+def read_timebase(source: str, head: list[Line], notation: Notation) -> tuple[float | None, float | None]:
+    """In seconds: the interval that the settings state, and the unit of a time column whose name has none."""
     text = "\n".join(line.text.replace('"', "") for line in head)
     horizontal = _setting(text, "horizontal units?", r"[^\W\d]+")
     unit = horizontal["value"].casefold() if horizontal else "s" if re.match(r"(?i)\s*lecroy", text) else ""
@@ -57,7 +53,7 @@ def read_timebase(source: str, head: list[Line], notation: Notation) -> Timebase
         raise TailwaveError(f"{source} is a spectrum: its horizontal unit is {unit}. Save the trace against time.")
     rate = _quantity(text, RATE, "Hz", notation)
     interval = _increment(head, notation) or _quantity(text, INTERVAL, "s", notation) or (rate and 1 / rate)
-    return Timebase(interval if interval and 1e-300 < interval < 1e300 else None, names.SECONDS.get(unit))
+    return interval if interval and 1e-300 < interval < 1e300 else None, names.SECONDS.get(unit)
 
 
 def _setting(text: str, name: str, value: str) -> re.Match[str] | None:

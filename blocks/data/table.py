@@ -14,6 +14,8 @@ from tailwave.engine.common.errors import TailwaveError, brief, suggest
 MAX_COLUMNS = 10_000
 #: Times this small are in seconds: with any other unit, one would choose a smaller.
 TINY_TIME = 1e-4
+#: Samples do not rise evenly over so many rows by chance.
+EVIDENT_ROWS = 8
 
 
 @dataclass(frozen=True)
@@ -67,9 +69,7 @@ def _named_columns(table: Table, column: str | int) -> tuple[int, ...]:
     """One column, or an I and a Q column, as the user named them."""
     wanted = str(column).strip()
     if isinstance(column, str):
-        spellings: list[Callable[[str], object]] = [str, str.casefold, names.bare]
-        for spelling in spellings:
-            target = wanted if spelling is str else wanted.casefold()
+        for spelling, target in ((str, wanted), (str.casefold, wanted.casefold()), (names.bare, wanted.casefold())):
             found = tuple(number for number, name in table.names.items() if spelling(name) == target)
             if len(found) > 1:
                 raise TailwaveError(
@@ -90,28 +90,28 @@ def _named_columns(table: Table, column: str | int) -> tuple[int, ...]:
 
 
 def _numbered_column(table: Table, number: int) -> int:
-    """A number counts columns, unless an oscilloscope has named its channels by numbers."""
-    called = {int(bare): n for n, name in table.names.items() if re.fullmatch(r"\d{1,9}", bare := names.bare(name))}
-    has_channels = bool(called) and any(map(names.is_time, table.names.values()))
-    choices = called if has_channels else {n: n for n in table.names}
-    if number not in choices:
-        remedy = suggest(str(number), map(str, choices))
+    """A number counts columns. It means the channel of that name where no column of samples has that place."""
+    name = table.names.get(number)
+    is_axis = bool(name and (names.is_time(name) or "sequence" in names.words(name)))
+    others = {n: other for n, other in table.names.items() if n != number}
+    for n, other in others.items():
+        if names.bare(other) == str(number):
+            if name is None or is_axis:
+                return n
+            raise TailwaveError(
+                f'{table.source}: column {number} is {table.label(number)}, but another is named "{number}". '
+                f"Set column to either channel's name, in quotes, such as {table.label(n)}."
+            )
+    if name is None:
+        remedy = suggest(str(number), map(str, table.names))
         raise TailwaveError(f"{table.source} has no column {number} of numbers. {remedy}")
-    found, name = choices[number], table.names[choices[number]]
-    if called.get(number, found) != found:
-        raise TailwaveError(
-            f'{table.source}: column {number} is {table.label(found)}, but another is named "{number}". '
-            "Set column to a name, in quotes."
-        )
-    others = [other for n, other in table.names.items() if n != found]
-    has_namesake = any(re.findall(r"\d+", other) == [str(number)] for other in others)
-    is_axis = names.is_time(name) or "sequence" in names.words(name)
+    has_namesake = any(re.findall(r"\d+", other) == [str(number)] for other in others.values())
     if is_axis and others and (has_namesake or names.time_unit(name) or table.time_unit):
         raise TailwaveError(
-            f"{table.source}: column {number} is the time axis, {table.label(found)}. "
-            f"Set column to a channel's name, such as {brief(others[0], 24)}."
+            f"{table.source}: column {number} is the time axis, {table.label(number)}. "
+            f"Set column to a channel's name, such as {table.label(min(others))}."
         )
-    return found
+    return number
 
 
 def _evident_columns(table: Table, axes: list[int]) -> tuple[int, ...]:
@@ -124,19 +124,19 @@ def _evident_columns(table: Table, axes: list[int]) -> tuple[int, ...]:
         raise table.refusal(
             0, f"column {table.label(first)} is a frequency axis. Save the response against time instead."
         )
-    if not others and names.words(table.names[first])[:1] == ["time"] and _is_even(table.column(first)):
+    is_lone_time = not others and names.words(table.names[first])[:1] == ["time"]
+    if is_lone_time and (len(times := table.column(first)) < 2 or even_step(times)):
         raise table.refusal(0, f"only {table.label(first)} holds numbers. Add a column of samples.")
     rest = [number for number in table.names if number not in axes]
     if not rest:
         raise table.refusal(0, "all the columns are times. Add a column of samples, or set column to one.")
-    for end in (first, max(table.names)):
-        if len(rest) > 1 and end in rest and (end == first or not table.names[end]) and _counts(table.column(end), 3):
+    pairs, last = list(names.complex_pairs(table.names).values()), max(table.names)
+    for end, rows in ((first, 3), (last, EVIDENT_ROWS if table.names[last] else 3)):
+        if len(rest) > 1 and end in set(rest).difference(*pairs) and _counts(table.column(end), rows):
             rest.remove(end)
-    if len(rest) == 1:
-        return (rest[0],)
-    for pair in names.complex_pairs(table.names).values():
-        if sorted(pair) == rest:
-            return pair
+    for columns in [(rest[0],), *pairs]:
+        if sorted(columns) == rest:
+            return columns
     listed = ", ".join(map(table.label, rest[:6])) + (", …" if len(rest) > 6 else "")
     message = (
         f"any of columns {listed} could hold the samples. Set column to a name or number, "
@@ -145,7 +145,7 @@ def _evident_columns(table: Table, axes: list[int]) -> tuple[int, ...]:
     leading = table.column(first).real
     if len(leading) < len(rest):
         message += " If each row is a signal, transpose the file."
-    elif not axes and (leading[1:] > leading[:-1]).all() and not _is_even(leading):
+    elif not axes and (leading[1:] > leading[:-1]).all() and not even_step(leading):
         message += f" If column {first} is time, resample: its step changes at {table.place(worst_row(leading))}."
     raise table.refusal(0, message)
 
@@ -180,8 +180,7 @@ def _interval(table: Table, axis: str, step: float) -> float | None:
 
 def _step(table: Table, number: int) -> float | None:
     times = table.column(number).real
-    step = even_step(times) if len(times) > 1 else None
-    if len(times) > 1 and not step:
+    if not (step := even_step(times)) and len(times) > 1:
         row = worst_row(times)
         raise table.refusal(
             row,
@@ -189,10 +188,6 @@ def _step(table: Table, number: int) -> float | None:
             "so it does not rise in even steps. Resample the data to one step.",
         )
     return step
-
-
-def _is_even(values: Samples) -> bool:
-    return len(values) < 2 or bool(even_step(values))
 
 
 def _counts(values: Samples, rows: int, *, anywhere: bool = False) -> bool:
@@ -204,6 +199,5 @@ def _counts(values: Samples, rows: int, *, anywhere: bool = False) -> bool:
 
 def _is_clearly_time(values: Samples) -> bool:
     """A short even rise such as 0.1, 0.2, 0.3 could as well be taps, so it needs a second sign."""
-    if len(values) < 3 or np.iscomplexobj(values) or not even_step(values):
-        return False
-    return bool(len(values) >= 8 or values[0] == 0 or np.abs(values).max() < TINY_TIME)
+    has_sign = len(values) >= EVIDENT_ROWS or values[0] == 0 or np.abs(values).max() < TINY_TIME
+    return bool(has_sign and len(values) >= 3 and np.isrealobj(values) and even_step(values))

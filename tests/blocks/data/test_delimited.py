@@ -48,6 +48,15 @@ def read(tmp_path):
         "Title,,\n,,\n,h,\n,0.5,\n,-0.25,\n,1,",
         "Channel 1\n0.5\n-0.25\n1",
         "Backplane with 20 dB of loss, 1 March 2024\n0.5\n-0.25\n1",
+        "IEEE 802.3 backplane\n0.5\n-0.25\n1",
+        "Response of a 12 inch trace\n0.5\n-0.25\n1",
+        "100G backplane, 4-tap filter\n0.5\n-0.25\n1",
+        "Measurement 3\n0.5\n-0.25\n1",
+        "Number of taps: 3\n0.5\n-0.25\n1",
+        "N = 3\n0.5\n-0.25\n1",
+        "RRC filter (alpha 0.35, 4 sps)\n0.5\n-0.25\n1",
+        "Fri Mar  1 12:00:00 2024\n0.5\n-0.25\n1",
+        "Impulse response #2\n0.5\n-0.25\n1",
         "h[0],h[1],h[2]\n0.5,-0.25,1",
         "h (1/s)\n0.5\n-0.25\n1",
         "ADC\n0.5\n-0.25\n1",
@@ -116,6 +125,15 @@ def test_times_of_three_digits_are_even_until_a_row_is_missing(read, form, first
         read("t (s),h\n" + "".join(rows))
 
 
+@pytest.mark.parametrize("step", [1.5625e-12, 6.25e-12, 12.5e-12])
+def test_late_times_of_three_digits_are_even_until_a_stretch_is_missing(read, step):
+    rows = [f"{1e-9 + n * step:.2e},1\n" for n in range(700)]
+    assert read("t (s),h\n" + "".join(rows)).interval == pytest.approx(step, rel=3e-3, abs=0)
+    del rows[300:320]
+    with pytest.raises(TailwaveError, match="does not rise in even steps"):
+        read("t (s),h\n" + "".join(rows))
+
+
 def test_times_of_three_decimals_are_even_but_a_few_echoes_are_not(read):
     text = "t (ns),h\n" + "".join(f"{n * 0.003125:.3f},1\n" for n in range(100))
     assert read(text).interval == pytest.approx(3.125e-12, rel=3e-3, abs=0)
@@ -147,6 +165,11 @@ def test_rounded_times_count_as_even(read):
         ("0,5\n1,25\n2,5", {"decimal": "."}, [5, 25, 5]),
         ("tap,index\n-120,0\n340,1\n7,2", {}, [-120, 340, 7]),
         ("c0\n10\n20", {"column": "c0"}, [10, 20]),
+        ("Gain = 2\n10\n20", {"column": "Gain = 2"}, [10, 20]),
+        ("re,im,place\n" + "".join(f"2,-1,{n}\n" for n in range(8)), {}, [2 - 1j] * 8),
+        ("I,Q\n0,1\n1,1\n2,1", {}, [1j, 1 + 1j, 2 + 1j]),
+        ("007\n12\n005", {}, [7, 12, 5]),
+        ("0012\n0140\n0873\n2048\n0911\n0139", {}, [12, 140, 873, 2048, 911, 139]),
         ("1e3\n2e3", {}, [1000, 2000]),
         ("n,h\n0,5\n1,25\n2,5", {}, [5, 25, 5]),
         ("re,im\n0.5,1", {}, [0.5 + 1j]),
@@ -193,10 +216,20 @@ def test_choices(read, text, options, values):
         ("taps = 0.1\n0.2, 0.3, 0.4", "line 1.*looks like data"),
         ("h = 0 0.5\n1 0.2\n2 0.1\n3 0.1", "line 1.*looks like data"),
         ("first,0.5\n1,0.2V\n2,0.1\n3,0.1", "line 2.*looks like data"),
+        ("first tap 0.05 here\n0.2\n0.5", "line 1.*looks like data"),
+        ("first tap 12 mV\n20\n50", "line 1.*looks like data"),
+        ("step = 0.05\n0.2\n0.5", "line 1.*looks like data"),
+        ("filter 120\n340\n2200", "line 1.*looks like data"),
+        ("coef-120\n340\n2200", "line 1.*looks like data"),
+        ("taps 1e-3\n0.2\n0.5", "line 1.*looks like data"),
+        ("h 1 j\n2\n5", "line 1.*looks like data"),
+        ("12 first tap\n20\n50", "line 1.*looks like data"),
+        ("01101110\n01010101\n01110001", "line 1.*binary"),
         ("3 dB\n2\n1", "line 1.*looks like data"),
         ("ffe2\n140\n800", "line 1.*hexadecimal"),
         ("FFFF\n1234\n4000", "line 1.*hexadecimal"),
         ("03e1\n1d02\n4000", "hexadecimal"),
+        ("3e1\n03e1\n4000", "line 2: '03e1' is not a number"),
         ("12e3\n4000\n1234", "line 1.*hexadecimal"),
         ("0140\n0800\n0012", "line 1.*hexadecimal"),
         ("1110\n0101\n0001", "line 1.*binary"),

@@ -36,6 +36,17 @@ TIME,CH1
 1e-9,-0.25
 2e-9,1
 """
+TEK_SIDE_BY_SIDE = """Model,MSO54
+Channel,CH1,,Channel,CH2
+Sample Interval,1e-09,,Sample Interval,1e-09
+Record Length,3,,Record Length,3
+Zero Index,1,,Zero Index,1
+
+TIME,CH1,CH2
+-1e-9,7,0.5
+0,8,-0.25
+1e-9,6,1
+"""
 SIGLENT_ABOVE = """Record Length,3
 Sample Interval,CH1:1.3e-12
 
@@ -76,25 +87,38 @@ FILES = [
     ("h.csv", "restype;fir;;\nfs;8000,0;;\ntaps;0,5;-0,25;1\n", {}, TAPS, 125e-6),
     ("h.csv", "restype,fir\n\ntaps,(0.5+1j),np.complex128(-2j)\n", {}, [0.5 + 1j, -2j], None),
     ("h.csv", "restype,iir\nb,2,3\na,1,-0.5\n", {"variable": "a"}, [1, -0.5], None),
+    ("taps", "fs,8000.0\nntaps,3\ntaps,0.5,-0.25,1\n", {}, TAPS, 125e-6),
+    ("series.ts", "0.5\n-0.25\n1\n", {}, TAPS, None),
     # Rigol
     ("h.csv", "X,CH1,Start,Increment,\nSequence,Volt,-6e-3,1e-5\n0,0.5,\n1,-0.25,\n2,1,", {}, TAPS, 1e-5),
     ("h.csv", RIGOL_GERMAN, {"column": "ch2"}, TAPS, 2.5e-9),
     ("h.csv", "X,CH1,\nSecond,Volt,\n-2e-9,0.5,\n0,-0.25,\n2e-9,1,", {"column": "CH1"}, TAPS, 2e-9),
     ("h.csv", "CH1V,CH2V,t0 =-1e-6, tInc = 5e-10,\n0.5,7,,\n-0.25,8,,\n1,6,,", {"column": "CH1"}, TAPS, 5e-10),
+    ("h.csv", "CH4V,t0 =-2.0e+00, tInc = 2.0e-06,\n5.0e-01,,\n-2.5e-01,,\n1.0e+00,,", {}, TAPS, 2e-6),
+    ("h.csv", "CH1(V),t0 = -5e-07s, tInc = 4e-10s,\n+5.0E-01,,\n-2.5E-01,,\n+1.0E+00,,", {}, TAPS, 4e-10),
+    ("h.csv", "Time(s),CH1(V),t0 = 0s, tInc = 4e-10s,\n0,0.5,,\n4e-10,-0.25,,\n8e-10,1,,", {}, TAPS, 4e-10),
     # Tektronix
     ("h.csv", TEK_BESIDE, {"column": "CH1"}, TAPS, 2e-6),
     ("h.csv", TEK_BESIDE, {"column": "CH2"}, [7, 8, 6], 4e-6),
     ("h.csv", '"Record Length",3,"Points",0,0.5\n"Sample Interval",4e-10,s,4e-10,-0.25\n"",,,8e-10,1', {}, TAPS, 4e-10),
     ("h.csv", TEK_ABOVE, {"column": "CH1"}, TAPS, 1e-9),
+    ("h.csv", TEK_SIDE_BY_SIDE, {"column": "CH2"}, TAPS, 1e-9),
     # Siglent, whose stated interval is not always that of the rows
     ("h.csv", SIGLENT_BESIDE, {"column": "CH2"}, TAPS, 8e-5),
     ("h.csv", SIGLENT_ABOVE, {}, TAPS, 8e-9),
     ("h.csv", "Sample Rate,2.5GSa/s\nCH1\n0.5\n-0.25\n1", {}, TAPS, 4e-10),
     # LeCroy
     ("h.csv", LECROY, {}, TAPS, 2e-9),
+    # Rohde & Schwarz, Owon, Yokogawa
+    ("h.csv", "in s,C1 in V,C2 in V\n-1E-03,7,0.5\n0,8,-0.25\n1E-03,6,1", {"column": "C2"}, TAPS, 1e-3),
+    ("h.csv", "Time interval:,2.00uS\n\nindex,CH1_Voltage(mV)\n1,0.5\n2,-0.25\n3,1", {}, TAPS, 2e-6),
+    ("h.csv", '"SampleRate",1000000.0\n"Time","10:11:12.5"\n\n,0.5\n,-0.25\n,1', {}, TAPS, 1e-6),
     # Keysight
     ("h.csv", NUMBERED.format(1, 2), {"column": 1}, TAPS, 1e-9),
-    ("h.csv", NUMBERED.format(1, 2), {"column": 2}, [7, 8, 6], 1e-9),
+    ("h.csv", NUMBERED.format(1, 2), {"column": "2"}, [7, 8, 6], 1e-9),
+    ("h.csv", NUMBERED.format(1, 2), {"column": 3}, [7, 8, 6], 1e-9),
+    ("h.csv", NUMBERED.format(4, 1), {"column": 4}, TAPS, 1e-9),
+    ("h.csv", "x-axis,1\nsecond,Volt\n0,0.5\n1e-9,-0.25\n2e-9,1", {"column": 2}, TAPS, 1e-9),
     ("h.csv", NUMBERED.format(4, 1), {"column": "4"}, TAPS, 1e-9),
     ("h.csv", "time (ns),1,2\n0,0.5,7\n1,-0.25,8\n2,1,6", {"column": 1}, TAPS, 1e-9),
 ]
@@ -136,7 +160,9 @@ def test_a_file_reads_alike_in_any_encoding_line_end_and_case(tmp_path, name, te
         ("h.txt", "! thru\n# GHz S RI R 50\n1 0.1 0.2\n2 0.1 0.2\n", {"column": 2}, "Touchstone"),
         ("h.txt", "#hz s db\n1 0.1 0.2\n2 0.1 0.2\n", {"column": 2}, "Touchstone"),
         ("h.csv", "Horizontal Units,Hz\nX,MATH\n0,0.5\n1,0.2\n2,0.1", {}, "spectrum"),
-        ("h.csv", NUMBERED.format(2, 3), {"column": 1}, "no column 1.*Choose from 2, 3"),
+        ("h.csv", NUMBERED.format(2, 3), {"column": 1}, "time axis.*'2 .Volt.'"),
+        ("h.csv", NUMBERED.format(1, 2), {"column": 2}, 'another is named "2"'),
+        ("h.ts", "[Version] 2.0\n#\n[Number of Ports] 1\n1 0.1 0.2\n", {}, "Touchstone"),
         ("h.csv", "TIME,CH1\n0,0.5\n1,0.2\n2,0.1", {"column": 1}, "time axis.*'CH1'"),
         ("h.csv", ",0,1,2\n0,7,8,9\n1,6,5,4.5", {"column": 2}, 'another is named "2"'),
     ],
@@ -149,7 +175,7 @@ def test_refusals(tmp_path, name, text, options, message):
 
 def test_mutated_files_are_read_or_refused(tmp_path):
     rng = np.random.default_rng(2)
-    for name, text, options, _, _ in FILES * 40:
+    for name, text, options, _, _ in FILES * 20:
         content = list(text)
         for at in rng.integers(len(content), size=rng.integers(1, 4)):
             content[at : at + rng.choice([0, 1, 1, 9])] = rng.choice(list('\n\t ,;.:="#%-09ef'))

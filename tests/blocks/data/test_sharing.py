@@ -46,7 +46,7 @@ def test_zeros_at_the_end_of_a_file_are_not_taps(tmp_path):
     np.save(tmp_path / "padded.npy", np.pad([1, 0.5], (0, 100_000)))
     np.save(tmp_path / "long.npy", np.ones(100_000))
     padded, long = (tw.FirFilter(taps=tmp_path / name) for name in ("padded.npy", "long.npy"))
-    assert through([1, 0, 0], padded).samples.tolist() == [1, 0.5, 0]
+    assert through([1, 0, 0], padded, symbols=3).samples.tolist() == [1, 0.5, 0]
     with pytest.raises(tw.TailwaveError, match="100,000 taps are past the limit of 65,536"):
         through([1, 0, 0], long)
 
