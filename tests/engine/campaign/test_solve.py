@@ -80,8 +80,15 @@ def test_a_start_far_away_on_a_rising_curve(start):
     assert_solves(norm.isf(1e-6) ** -2, noisy, "variance", 1e-6, settings={"variance": start})
 
 
-def test_a_target_too_near_the_floor_is_not_trusted():
-    assert not tw.solve(floored, "snr_db", 1.1 * FLOOR, between=(10, 60), workers=1).trusted
+def test_a_target_very_near_the_floor_is_found_or_the_floor_is_named():
+    """At most one seed in six settles it, by luck."""
+    ber, seeds = 1.1 * FLOOR, 8
+    solutions = [tw.solve(floored, "snr_db", ber, between=(10, 60), seed=seed, workers=1) for seed in range(seeds)]
+    assert sum(one.trusted for one in solutions) <= binom.isf(1e-4, seeds, 1 / 6)
+    assert all("finer precision" in one.warnings[0] for one in solutions if not one.trusted)
+    assert any("error floor" in one.warnings[0] for one in solutions if not one.trusted)
+    missed = sum(not one.interval[0] <= required_snr_db(ber) <= one.interval[1] for one in solutions)
+    assert missed <= binom.isf(1e-4, seeds, 0.05)
 
 
 def test_a_target_under_the_floor_is_refused():
