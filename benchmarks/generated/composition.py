@@ -49,6 +49,16 @@ def compose(rng: Generator, ber: float) -> list[tuple[Hop, list[float]]]:
     return hops
 
 
+def compose_memoryless(rng: Generator, ber: float) -> list[tuple[Hop, list[float]]]:
+    """The same, of hops that flip each bit independently of all others."""
+    portions, hops = rng.uniform(1, 2, pick(rng, [1, 1, 2])), []
+    for rate in (ber * portions / portions.sum()).tolist():
+        impulses = Impulses.draw(rng, Setting(NRZ, Data(), rate, rate, []))
+        hazards = (pick(rng, [impulses, Turbulence(hold=1)]),)
+        hops.append((Hop(Data(), NRZ, hazards, draw_receiver(rng, NRZ, hazards), 1, False, 0), [rate]))
+    return hops
+
+
 def _draw_signallings(rng: Generator) -> list[Signalling]:
     count = pick(rng, [1, 1, 2, 2, 3])
     if rng.random() > 0.27:

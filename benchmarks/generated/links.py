@@ -10,7 +10,8 @@ from threadpoolctl import threadpool_limits
 
 import tailwave as tw
 
-from .composition import compose
+from .coding import Code
+from .composition import compose, compose_memoryless
 from .hops import Hop, OutOfReachError
 from .laws import QUADRATURE_ERROR
 from .own_blocks import DifferentialDecoder, DifferentialEncoder
@@ -28,7 +29,8 @@ class Link:
 
     uncertainty: of `ber`, relative. Quadrature gives 0.02%. Hops that carry the same data fail together a little
                  more often than independent ones, which adds up to twice `ber`.
-    shares:      by hazard, the share of the errors that go when it alone is taken out. Two hazards of one hop may
+    shares:      by hazard, the share of the errors, before any decoder, that go when it alone is taken out.
+                 Two hazards of one hop may
                  cause errors together, so the shares can add up to more than 1.
     parts:       the names of the kinds of part that it has.
     """
@@ -50,7 +52,8 @@ def generate(seed: int, *, easy: bool = False) -> Link:
     """
     rng = np.random.default_rng(seed)
     depth = log_uniform(rng, *DEPTHS)
-    unscaled = compose(rng, EASY_BER if easy else depth)
+    depth, code = EASY_BER if easy else depth, Code.draw(rng) if is_coded(seed) else None
+    unscaled = compose_memoryless(rng, code.raw_for(depth)) if code else compose(rng, depth)
     total = sum(sum(rates) for _, rates in unscaled)
     for _ in range(_ATTEMPTS):
         try:
@@ -59,8 +62,13 @@ def generate(seed: int, *, easy: bool = False) -> Link:
             continue
         ber, shares = _account(hops)
         if min(shares.values()) >= LEAST_SHARE:
-            return _assemble(seed, hops, ber, shares)
+            return _assemble(seed, hops, code, ber, shares)
     raise OutOfReachError(f"the hazards of seed {seed} cannot each cause a tenth of its errors")
+
+
+def is_coded(seed: int) -> bool:
+    """Every tenth link has a block code."""
+    return seed % 10 == 7
 
 
 def _scale(rng: Generator, hop: Hop, rates: list[float], least: float) -> Hop:
@@ -85,21 +93,26 @@ def _account(hops: list[Hop]) -> tuple[float, dict[str, float]]:
     return ber, shares
 
 
-def _assemble(seed: int, hops: list[Hop], ber: float, shares: dict[str, float]) -> Link:
+def _assemble(seed: int, hops: list[Hop], code: Code | None, ber: float, shares: dict[str, float]) -> Link:
     data, differential = hops[0].data, hops[0].differential
     graph = tw.Graph(f"generated-{seed}")
     sent = graph.add(data.block())
-    bits = sent >> DifferentialEncoder() if differential else sent
+    bits = sent >> DifferentialEncoder() if differential else code.encode(sent) if code else sent
     for hop in hops:
         bits = hop.wire(graph, bits)
-    tw.BerCounter()(sent=sent, received=bits >> DifferentialDecoder() if differential else bits)
-    coding = ["differential"] if differential else []
+    received = bits >> DifferentialDecoder() if differential else code.decode(bits) if code else bits
+    tw.BerCounter()(sent=sent, received=received)
+    coding, uncertainty = ["differential"] * differential, QUADRATURE_ERROR + (2 * ber if len(hops) > 1 else 0)
+    if code:  # its hops fail alike for all data, and it magnifies the error of their rate
+        ber, uncertainty = code.ber(ber), code.ber(ber * (1 + QUADRATURE_ERROR)) / code.ber(ber) - 1
     return Link(
         seed=seed,
         graph=graph,
         ber=ber,
-        uncertainty=QUADRATURE_ERROR + (2 * ber if len(hops) > 1 else 0),
-        description="; ".join([str(data), *coding, *map(str, hops)]),
+        uncertainty=uncertainty,
+        description="; ".join([str(data), *coding, *[str(code)] * bool(code), *map(str, hops)]),
         shares=MappingProxyType(shares),
-        parts=frozenset([data.name, *coding, *(part for hop in hops for part in hop.parts)]),
+        parts=frozenset(
+            [data.name, *coding, *([code.name] if code else []), *(part for hop in hops for part in hop.parts)]
+        ),
     )
