@@ -7,19 +7,17 @@ import numpy as np
 
 from tailwave.blocks.codes.ldpc.matrix import ParityChecks
 from tailwave.blocks.codes.ldpc.rules import LARGEST, SCRATCH_ROWS, Settings, min_sum, sum_product
+from tailwave.blocks.codes.ldpc.transfer import blend, copy_in, copy_out, tiled
 from tailwave.blocks.codes.ldpc.vectors import (
     WIDTH,
-    Vector,
-    greater,
     if_negative,
     lesser,
     load,
-    permute,
     sign_bits,
     spread,
     store,
 )
-from tailwave.engine.common.kernel import Array, inlined, kernel
+from tailwave.engine.common.kernel import Array, kernel
 from tailwave.engine.running.scheduler import aligned_zeros
 
 _TINY = 1e-30
@@ -41,7 +39,6 @@ class _Slots(NamedTuple):
     #: The posteriors at the last iteration that had the `fewest` unsatisfied checks.
     nearest: Array
     fewest: Array
-    unsatisfied: Array
     #: The least of the watched posteriors, each signed by its truth; and below it, a sign bit if any is wrong.
     least: Array
 
@@ -52,7 +49,7 @@ class Propagator:
     def __init__(self, matrix: ParityChecks, settings: Settings, watched: Array) -> None:
         self._matrix, self._settings, self._watched = matrix, settings, watched
         n, scratch = matrix.n, SCRATCH_ROWS * matrix.longest_check
-        rows = (n, n, n, len(matrix.bits), scratch, 1, 1, len(watched), n, 1, 1, 2)
+        rows = (n, n, n, len(matrix.bits), scratch, 1, 1, len(watched), n, 1, 2)
         self._slots = _Slots(*(aligned_zeros(count, WIDTH, np.float32) for count in rows))
         self._inputs = np.full(n, -1)
         self._inputs[matrix.sent] = np.arange(len(matrix.sent))
@@ -72,35 +69,11 @@ class Propagator:
 
     def _run(self, soft: Array, truth: Array, margins: Array, octets: Array, nearest: bool) -> None:
         matrix = self._matrix
-        signals = _tiled(soft, len(matrix.sent), float), _tiled(truth, len(self._watched), np.uint8)
+        signals = tiled(soft, len(matrix.sent), float), tiled(truth, len(self._watched), np.uint8)
         if len(margins) and signals[1].shape[:2] != signals[0].shape[:2]:
             raise ValueError(f"the message's shape {truth.shape} does not go with the soft values' {soft.shape}")
         graph = matrix.starts, matrix.bits, self._inputs, self._watched
         _decode(*graph, self._settings, self._slots, *signals, soft.shape[1], margins, octets, nearest)
-
-
-def _tiled(signal: Array, bits: int, dtype: type) -> Array:
-    """As float32 of (firings, groups of lanes, bits, WIDTH). Reading down a few lanes of a wire would be slow."""
-    if lacking := -signal.shape[1] % WIDTH:
-        signal = np.pad(signal, ((0, 0), (0, lacking)))
-    signal = np.ascontiguousarray(signal, dtype).view()
-    signal.flags.writeable = False  # as on a wire, so that one compilation serves all callers
-    tiles = np.empty((len(signal) // bits, signal.shape[1] // WIDTH, bits, WIDTH), np.float32)
-    if tiles.size:
-        _tile(signal, tiles)
-    return tiles
-
-
-@kernel
-def _tile(signal: Array, tiles: Array) -> None:
-    firings, groups, bits, _ = tiles.shape
-    for firing in range(firings):
-        # Short stretches, or the groups would evict each other's cache lines.
-        for first in range(0, bits, 8):
-            for group in range(groups):
-                for bit in range(first, min(first + 8, bits)):
-                    value = load(signal, (firing * bits + bit) * groups + group)
-                    store(tiles, (firing * groups + group) * bits + bit, lesser(greater(value, -LARGEST), LARGEST))
 
 
 @kernel
@@ -124,21 +97,23 @@ def _decode(
     posteriors, begun = slots.posteriors, slots.begun
     updated = posteriors if settings.layered else slots.updated
     places, moving = np.arange(len(watched)), np.empty(WIDTH, np.int64)
+    signs = np.empty(len(posteriors), np.uint16)
     admitted = ended = 0
     while ended < count:
-        arrivals = 0
+        arrivals = busy = 0
         for slot in range(WIDTH):
             begun[0, slot] = words[slot] >= 0
             if words[slot] < 0 and admitted < count:
                 words[slot], rounds[slot], slots.fewest[0, slot], moving[arrivals] = admitted, 0, LARGEST, slot
                 admitted, arrivals = admitted + 1, arrivals + 1
-        _copy_in(soft, inputs, lanes, words, moving[:arrivals], slots.sources, posteriors)
+            busy |= (words[slot] >= 0) << slot
+        copy_in(soft, inputs, lanes, words, moving[:arrivals], slots.sources, posteriors)
         if not settings.layered:
-            _copy_in(soft, inputs, lanes, words, moving[:arrivals], slots.sources, slots.channel)
+            copy_in(soft, inputs, lanes, words, moving[:arrivals], slots.sources, slots.channel)
             for bit in range(len(updated)):
                 store(updated, bit, load(slots.channel, bit))
         if measuring and arrivals:
-            _copy_in(truth, places, lanes, words, moving[:arrivals], slots.sources, slots.truth)
+            copy_in(truth, places, lanes, words, moving[:arrivals], slots.sources, slots.truth)
             _find_least(posteriors, watched, slots.truth, slots.least)
             for slot in moving[:arrivals]:
                 before[slot] = slots.least[0, slot]
@@ -149,9 +124,11 @@ def _decode(
         else:
             sum_product(starts, bits, settings, posteriors, updated, slots.messages, begun, slots.scratch)
         posteriors, updated = updated, posteriors
-        _count_unsatisfied(starts, bits, posteriors, slots.unsatisfied)
+        _decide(posteriors, signs)
+        failing = _failing(starts, bits, signs, busy)
         if nearest:
-            _keep_nearest(posteriors, slots.unsatisfied, slots.fewest, slots.nearest)
+            _keep_nearest(starts, bits, posteriors, slots.fewest, slots.nearest)
+            _decide(slots.nearest, signs)
         if measuring:
             _find_least(posteriors, watched, slots.truth, slots.least)
 
@@ -168,72 +145,48 @@ def _decode(
                 elif before[slot] <= 0:
                     margins[words[slot]] = spare + abs(least) / (least - before[slot] + _TINY)
                 before[slot] = least
-            if not spare or (settings.early_stop and not slots.unsatisfied[0, slot]):
+            if not spare or (settings.early_stop and not failing >> slot & 1):
                 moving[departures] = slot
                 departures += 1
         if departures and not measuring:
-            _copy_out(slots.nearest if nearest else posteriors, watched, words, moving[:departures], lanes, octets)
+            copy_out(signs, watched, words, moving[:departures], lanes, octets)
         for slot in moving[:departures]:
             words[slot] = -1
         ended += departures
 
 
 @kernel
-def _copy_in(tiles: Array, rows: Array, lanes: int, words: Array, slots: Array, sources: Array, out: Array) -> None:
-    """Fill some slots with those `rows` of their words, where −1 gives 0. Words in one vector share a pass."""
-    index = 0
-    while index < len(slots):
-        firing, lane = divmod(words[slots[index]], lanes)
-        group = lane // WIDTH
-        tile = tiles[firing, group]
-        store(sources, 0, spread(-1))
-        while index < len(slots) and lane < lanes and lane // WIDTH == group:  # the words come in order
-            sources[0, slots[index]] = lane % WIDTH
-            index, lane = index + 1, lane + 1
-        kept, order = if_negative(load(sources, 0), 1, 0), greater(load(sources, 0), 0)
-        for place in range(len(rows)):
-            value = permute(load(tile, rows[place]), order) if rows[place] >= 0 else spread(0)
-            store(out, place, _blend(kept, load(out, place), value))
+def _decide(posteriors: Array, signs: Array) -> None:
+    for bit in range(len(signs)):
+        signs[bit] = sign_bits(load(posteriors, bit))
 
 
 @kernel
-def _copy_out(posteriors: Array, rows: Array, words: Array, slots: Array, lanes: int, octets: Array) -> None:
-    signs = np.empty(len(rows), np.uint64)
-    for place in range(len(rows)):
-        signs[place] = sign_bits(load(posteriors, rows[place]))
-    for slot in slots:
-        firing, lane = divmod(words[slot], lanes)
-        octet, shift = octets[firing, lane // 8], np.uint64(lane % 8 * 8)
-        for place in range(len(rows)):
-            octet[place] |= (signs[place] >> np.uint64(slot) & np.uint64(1)) << shift
-
-
-@inlined
-def _blend(kept: Vector, old: Vector, new: Vector) -> Vector:
-    """By products with 0 and 1. A choice would be compiled to a masked store, which is slow on AMD's processors.
-
-    Adding 0 turns −0 into 0. No later sum gives −0, so a posterior's sign bit is its decision.
-    """
-    return kept * old + (1 - kept) * new + 0
+def _failing(starts: Array, bits: Array, signs: Array, busy: int) -> int:
+    """A bit for each of the `busy` slots, which is set if any of its checks fails."""
+    failing = 0
+    for check in range(len(starts) - 1):
+        parity = 0
+        for edge in range(starts[check], starts[check + 1]):
+            parity ^= signs[bits[edge]]
+        failing |= parity & busy
+        if failing == busy:
+            break
+    return failing
 
 
 @kernel
-def _count_unsatisfied(starts: Array, bits: Array, posteriors: Array, unsatisfied: Array) -> None:
+def _keep_nearest(starts: Array, bits: Array, posteriors: Array, fewest: Array, nearest: Array) -> None:
     count = spread(0)
     for check in range(len(starts) - 1):
         signs = spread(0)
         for edge in range(starts[check], starts[check + 1]):
             signs ^= load(posteriors, bits[edge])
         count += if_negative(signs, 1, 0)
-    store(unsatisfied, 0, count)
-
-
-@kernel
-def _keep_nearest(posteriors: Array, unsatisfied: Array, fewest: Array, nearest: Array) -> None:
-    kept = if_negative(load(fewest, 0) - load(unsatisfied, 0), 1, 0)
-    store(fewest, 0, lesser(load(fewest, 0), load(unsatisfied, 0)))
+    kept = if_negative(load(fewest, 0) - count, 1, 0)
+    store(fewest, 0, lesser(load(fewest, 0), count))
     for bit in range(len(posteriors)):
-        store(nearest, bit, _blend(kept, load(nearest, bit), load(posteriors, bit)))
+        store(nearest, bit, blend(kept, load(nearest, bit), load(posteriors, bit)))
 
 
 @kernel
