@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from tailwave.blocks.codes.ldpc.encoding import Encoding, encoding
 from tailwave.blocks.codes.ldpc.matrix import ParityChecks
 from tailwave.blocks.codes.ldpc.parameter import LdpcCode, as_matrix
-from tailwave.blocks.codes.ldpc.propagation import Propagator
+from tailwave.blocks.codes.ldpc.propagation import decisions, margins
 from tailwave.blocks.codes.ldpc.rules import LARGEST, LARGEST_SUM_PRODUCT, Settings
 from tailwave.blocks.codes.ldpc.trapping import find_rivals, name_set
 from tailwave.engine.common.kernel import Array
@@ -99,10 +99,7 @@ class LdpcDecoder(Propagation, _Ldpc, SoftDecoder):
         return replace(output, code_rate=min(1.0, output.code_rate * inputs["soft"].rate / output.rate))
 
     def step(self, run: Run, soft: Array) -> Array:
-        if "propagator" not in run.cache:
-            run.cache["propagator"] = Propagator(self._matrix, self._settings, self._encoding.message)
-        bits: Array = run.cache["propagator"].decisions(soft)
-        return bits
+        return decisions(self._matrix, self._settings, self._encoding.message, soft)
 
     def margin(self, soft: Array, message: Array) -> Array:
         """The iterations to spare when the message bits came right for good.
@@ -110,14 +107,14 @@ class LdpcDecoder(Propagation, _Ldpc, SoftDecoder):
         The fraction is where their least signed posterior crossed zero, on a line between two iterations. If it was
         never below zero, its asinh at the start is added to `iterations`. If it ends below, the margin is its asinh.
         """
-        return Propagator(self._matrix, self._settings, self._encoding.message).margins(soft, message)
+        return margins(self._matrix, self._settings, self._encoding.message, soft, message)
 
     def rivals(self) -> Sequence[Rival]:
         return find_rivals(self._matrix, self._settings)
 
     def misled(self, soft: Array, message: Array) -> Array:
         """The bits that are wrong at the iteration with the fewest unsatisfied checks."""
-        decided = Propagator(self._matrix, self._settings, self._matrix.sent).decisions(soft, nearest=True)
+        decided = decisions(self._matrix, self._settings, self._matrix.sent, soft, nearest=True)
         wrong: Array = decided != self.codeword(message)
         return wrong
 

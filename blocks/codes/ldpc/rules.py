@@ -10,13 +10,14 @@ from tailwave.blocks.codes.ldpc.vectors import (
     Vector,
     exp_minus,
     greater,
-    if_negative,
+    less,
     lesser,
     load,
-    log,
+    log_ratio,
     magnitude,
     spread,
     store,
+    where,
 )
 from tailwave.engine.common.kernel import Array, inlined, kernel
 
@@ -61,7 +62,7 @@ def _answer(
 ) -> None:
     for edge in range(first, end):
         extrinsic = load(messages, edge)
-        message = if_negative(least - magnitude(extrinsic), to_others, to_least) ^ (extrinsic & SIGN_BIT)
+        message = where(less(least, magnitude(extrinsic)), to_others, to_least) ^ (extrinsic & SIGN_BIT)
         store(messages, edge, message)
         _deliver(layered, updated, bits[edge], extrinsic, message)
 
@@ -126,27 +127,25 @@ def sum_product(
     A bit's sign is wrong with odds exp(−|L|). Summed forwards and backwards along the check, these never cancel,
     so float32 serves far past the 17 at which a product of tanh(L / 2) rounds to 1.
     """
-    kept, ceiling = load(begun, 0), math.exp(settings.clip)
+    kept = load(begun, 0)
     for check in range(len(starts) - 1):
         first, degree = np.int64(starts[check]), np.int64(starts[check + 1]) - np.int64(starts[check])
         even, odd, signs = spread(1), spread(0), spread(0)
         for place in range(degree):
-            extrinsic = load(posteriors, bits[first + place]) - kept * load(messages, first + place)
+            extrinsic = load(posteriors, bits[np.uint64(first + place)]) - kept * load(messages, first + place)
+            odds = exp_minus(lesser(magnitude(extrinsic), settings.clip + _CERTAIN))
             store(scratch, 4 * place, extrinsic)
-            store(scratch, 4 * place + 1, exp_minus(lesser(magnitude(extrinsic), settings.clip + _CERTAIN)))
-            signs ^= extrinsic
-        for place in range(degree):
+            store(scratch, 4 * place + 1, odds)
             store(scratch, 4 * place + 2, even)
             store(scratch, 4 * place + 3, odd)
-            even, odd = _include(even, odd, load(scratch, 4 * place + 1), place)
+            even, odd = _include(even, odd, odds, place)
+            signs ^= extrinsic
         even, odd = spread(1), spread(0)
         for place in range(degree - 1, -1, -1):
-            even_before, odd_before = load(scratch, 4 * place + 2), load(scratch, 4 * place + 3)
-            ratio = (even_before * even + odd_before * odd) / (even_before * odd + odd_before * even)
-            store(scratch, 4 * place + 2, greater(lesser(ratio, ceiling), 1))
-            even, odd = _include(even, odd, load(scratch, 4 * place + 1), place)
-        for place in range(degree):
             extrinsic = load(scratch, 4 * place)
-            message = log(load(scratch, 4 * place + 2)) ^ ((signs ^ extrinsic) & SIGN_BIT)
+            even_before, odd_before = load(scratch, 4 * place + 2), load(scratch, 4 * place + 3)
+            size = log_ratio(even_before * even + odd_before * odd, even_before * odd + odd_before * even)
+            message = lesser(size, settings.clip) ^ ((signs ^ extrinsic) & SIGN_BIT)
             store(messages, first + place, message)
-            _deliver(settings.layered, updated, bits[first + place], extrinsic, message)
+            _deliver(settings.layered, updated, bits[np.uint64(first + place)], extrinsic, message)
+            even, odd = _include(even, odd, load(scratch, 4 * place + 1), place)

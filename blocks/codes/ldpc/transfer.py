@@ -1,80 +1,78 @@
-"""Moves words between signals of (time, lanes) and the slots of the decoder's vectors."""
+"""Moves words between signals of (time, lanes) and the slots of the decoder's vectors.
+
+Reading down a few lanes of a wire would be slow, so signals are cut into tiles of WIDTH lanes, firing by firing.
+Word w is lane w % WIDTH of tile w // WIDTH. A tile has a vector for each soft value, or a mask for each bit.
+"""
 
 import numpy as np
 
+from tailwave.blocks.codes.ldpc.matrix import ParityChecks
 from tailwave.blocks.codes.ldpc.rules import LARGEST
-from tailwave.blocks.codes.ldpc.vectors import (
-    WIDTH,
-    Vector,
-    greater,
-    if_negative,
-    lesser,
-    load,
-    permute,
-    spread,
-    store,
-)
+from tailwave.blocks.codes.ldpc.vectors import WIDTH, Vector, greater, lesser, load, permute, spread, store, where
 from tailwave.engine.common.kernel import Array, inlined, kernel
+from tailwave.engine.running.scheduler import aligned_zeros
+
+MASK = np.dtype(f"<u{WIDTH // 8}")
 
 
-def tiled(signal: Array, bits: int, dtype: type) -> Array:
-    """As float32 of (firings, groups of lanes, bits, WIDTH). Reading down a few lanes of a wire would be slow."""
-    if lacking := -signal.shape[1] % WIDTH:
-        signal = np.pad(signal, ((0, 0), (0, lacking)))
-    signal = np.ascontiguousarray(signal, dtype).view()
-    signal.flags.writeable = False  # as on a wire, so that one compilation serves all callers
-    tiles = np.empty((len(signal) // bits, signal.shape[1] // WIDTH, bits, WIDTH), np.float32)
-    if tiles.size:
-        _tile(signal, tiles)
+def tile_soft(soft: Array, matrix: ParityChecks) -> Array:
+    """As float32 of (tiles, columns, WIDTH), with 0 in the punctured columns."""
+    soft = _whole_vectors(soft, float).view()
+    soft.flags.writeable = False  # as on a wire, so that one compilation serves all callers
+    count = len(soft) // len(matrix.sent) * (soft.shape[1] // WIDTH)
+    tiles = aligned_zeros(count * matrix.n, WIDTH, np.float32).reshape(count, matrix.n, WIDTH)
+    _tile(soft, matrix.sent, tiles)
     return tiles
 
 
+def tile_bits(bits: Array, length: int) -> Array:
+    """As masks of (tiles, length)."""
+    bits = _whole_vectors(bits, np.uint8)
+    masks = np.packbits(bits, bitorder="little").view(MASK).reshape(-1, length, bits.shape[1] // WIDTH)
+    return masks.swapaxes(1, 2).copy().reshape(-1, length)
+
+
+def untile_bits(masks: Array, lanes: int) -> Array:
+    groups = -(-lanes // WIDTH)
+    rows = masks.reshape(-1, groups, masks.shape[1]).swapaxes(1, 2).copy()
+    return np.unpackbits(rows.view(np.uint8), bitorder="little").reshape(-1, groups * WIDTH)[:, :lanes]
+
+
+def _whole_vectors(signal: Array, dtype: type) -> Array:
+    lacking = -signal.shape[1] % WIDTH
+    return np.ascontiguousarray(np.pad(signal, ((0, 0), (0, lacking))) if lacking else signal, dtype)
+
+
 @kernel
-def _tile(signal: Array, tiles: Array) -> None:
-    firings, groups, bits, _ = tiles.shape
-    for firing in range(firings):
+def _tile(soft: Array, columns: Array, tiles: Array) -> None:
+    """Adding 0 turns −0 into 0. No later sum gives −0, so a posterior's sign bit is its decision."""
+    groups, length, n = soft.shape[1] // WIDTH, len(columns), tiles.shape[1]
+    for firing in range(len(soft) // length):
         # Short stretches, or the groups would evict each other's cache lines.
-        for first in range(0, bits, 8):
+        for first in range(0, length, 8):
             for group in range(groups):
-                for bit in range(first, min(first + 8, bits)):
-                    value = load(signal, (firing * bits + bit) * groups + group)
-                    store(tiles, (firing * groups + group) * bits + bit, lesser(greater(value, -LARGEST), LARGEST))
+                for bit in range(first, first + 8 if first + 8 < length else length):
+                    value = lesser(greater(load(soft, (firing * length + bit) * groups + group), -LARGEST), LARGEST)
+                    store(tiles, (firing * groups + group) * n + columns[bit], value + 0)
 
 
 @kernel
-def copy_in(tiles: Array, rows: Array, lanes: int, words: Array, slots: Array, sources: Array, out: Array) -> None:
-    """Fill some slots with those `rows` of their words, where −1 gives 0. Words in one vector share a pass."""
-    index = 0
-    while index < len(slots):
-        firing, lane = divmod(words[slots[index]], lanes)
-        group = lane // WIDTH
-        tile = tiles[firing, group]
-        store(sources, 0, spread(-1))
-        while index < len(slots) and lane < lanes and lane // WIDTH == group:  # the words come in order
-            sources[0, slots[index]] = lane % WIDTH
-            index, lane = index + 1, lane + 1
-        kept, order = if_negative(load(sources, 0), 1, 0), greater(load(sources, 0), 0)
-        for place in range(len(rows)):
-            value = permute(load(tile, rows[place]), order) if rows[place] >= 0 else spread(0)
-            store(out, place, blend(kept, load(out, place), value))
+def copy_soft(tile: Array, lanes: Array, slots: int, out: Array) -> None:
+    """Each slot of a mask takes the word in its one of the tile's `lanes`."""
+    taken = where(slots, spread(1), spread(0))
+    for bit in range(len(out)):
+        # Only with the lanes read inside the loop does the compiler see one permutation.
+        store(out, bit, blend(taken, permute(load(tile, bit), load(lanes, 0)), load(out, bit)))
 
 
 @kernel
-def copy_out(signs: Array, rows: Array, words: Array, slots: Array, lanes: int, octets: Array) -> None:
-    decided = np.empty(len(rows), np.uint64)
-    for place in range(len(rows)):
-        decided[place] = signs[rows[place]]
-    for slot in slots:
-        firing, lane = divmod(words[slot], lanes)
-        octet, shift = octets[firing, lane // 8], np.uint64(lane % 8 * 8)
-        for place in range(len(rows)):
-            octet[place] |= (decided[place] >> np.uint64(slot) & np.uint64(1)) << shift
+def copy_bits(source: Array, source_lane: int, target: Array, target_lane: int) -> None:
+    read, written = np.uint16(1 << source_lane), np.uint16(1 << target_lane)
+    for bit in range(len(target)):
+        target[bit] = target[bit] | written if source[bit] & read else target[bit] & ~written
 
 
 @inlined
-def blend(kept: Vector, old: Vector, new: Vector) -> Vector:
-    """By products with 0 and 1. A choice would be compiled to a masked store, which is slow on AMD's processors.
-
-    Adding 0 turns −0 into 0. No later sum gives −0, so a posterior's sign bit is its decision.
-    """
-    return kept * old + (1 - kept) * new + 0
+def blend(taken: Vector, new: Vector, old: Vector) -> Vector:
+    """By products with 1 and 0. A choice would be compiled to a masked store, which is slow on AMD's processors."""
+    return taken * new + (1 - taken) * old

@@ -6,7 +6,7 @@ fail. The bits on which it then sticks are a trapping set, which is pushed in it
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import islice, zip_longest
 
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from tailwave.blocks.codes.ldpc.encoding import encoding
 from tailwave.blocks.codes.ldpc.impulses import Impulses
 from tailwave.blocks.codes.ldpc.matrix import ParityChecks
-from tailwave.blocks.codes.ldpc.propagation import Propagator
+from tailwave.blocks.codes.ldpc.propagation import decisions
 from tailwave.blocks.codes.ldpc.rules import Settings
 from tailwave.blocks.codes.ldpc.symmetry import orbit, orbit_leaders, symmetries
 from tailwave.engine.common.deadline import check_time
@@ -80,7 +80,7 @@ class _Search:
 
     def __init__(self, matrix: ParityChecks, settings: Settings) -> None:
         self._matrix, self.generators = matrix, symmetries(matrix)
-        self._propagator = Propagator(matrix, settings, np.arange(matrix.n, dtype=np.uint32))
+        self._decide = partial(decisions, matrix, settings, np.arange(matrix.n, dtype=np.uint32), nearest=True)
         self._level = 4 * _EBN0 * encoding(matrix).k / len(matrix.sent)
         self._places = {bit: place for place, bit in enumerate(matrix.sent.tolist())}
         #: For each set that has been met, the first of its orbit to have been.
@@ -146,7 +146,7 @@ class _Search:
         for _ in range(_HALVINGS):
             check_time()
             excess = np.sqrt(harmless * fatal)
-            wrong = self._propagator.decisions(np.where(struck, -self._level * excess, self._level), nearest=True)
+            wrong = self._decide(np.where(struck, -self._level * excess, self._level))
             fails = wrong.any(axis=0)
             harmless, fatal = np.where(fails, harmless, excess), np.where(fails, excess, fatal)
             stuck = np.where(fails, wrong, stuck)
