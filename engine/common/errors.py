@@ -14,7 +14,7 @@ class DivergenceError(TailwaveError):
 
 def brief(value: object, width: int = 60) -> str:
     """A value as it may be quoted in a message."""
-    text = repr(value)
+    text = " ".join(map(str.strip, repr(value).splitlines()))
     return text if len(text) <= width else text[: width - 1] + "…"
 
 

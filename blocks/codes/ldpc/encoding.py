@@ -18,7 +18,7 @@ _LOW_BITS = np.uint64(0x0101010101010101)
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """H in echelon form: each row's last bit is a parity bit, and the sum of the row's earlier ones.
+    """Steps that fill in a word's parity: each sets the last of bits[starts[s] : starts[s + 1]] to the others' sum.
 
     message: the other columns. They are the first k if any encoder can have it so.
     """
@@ -43,34 +43,46 @@ class Encoding:
 
 @lru_cache(maxsize=8)
 def encoding(matrix: ParityChecks) -> Encoding:
-    """Gaussian elimination from the last column. Rows that already end in a column of their own stay sparse."""
+    """Gaussian elimination from the last column. Rows that already end in a column of their own stay sparse.
+
+    The message's columns would fill in too. So each row sums its own message bits and repeats its additions on that
+    sum, which it keeps in its parity bit. Only the parity's columns are then substituted back.
+    """
 
     @cache
     def as_number(check: int) -> int:
         return sum(1 << bit for bit in matrix.row(check).tolist())
 
-    untouched: dict[int, int] = {}
+    #: By parity bit: its check, and if that had to be reduced, the result and the bits whose rows were added.
+    checks: dict[int, int] = {}
     reduced: dict[int, int] = {}
+    additions: dict[int, Array] = {}
     added = terms = 0
     for check in np.flatnonzero(np.diff(matrix.starts)).tolist():
-        last = int(matrix.row(check)[-1])
-        if last not in untouched and last not in reduced:
-            untouched[last] = check
-            continue
-        row = as_number(check)
-        while last in untouched or last in reduced:
-            row ^= reduced.get(last) or as_number(untouched[last])
+        last, row, others = int(matrix.row(check)[-1]), None, []
+        while last in checks:
+            row = (row or as_number(check)) ^ (reduced.get(last) or as_number(checks[last]))
+            others.append(last)
             added += last + _OVERHEAD
             last = row.bit_length() - 1
+        if last >= 0:
+            checks[last], additions[last] = check, np.array(others, np.uint32)
         if row:
             reduced[last] = row
             terms += row.bit_count()
         if added > _MOST_ADDED or terms > _MOST_TERMS:
             raise ValueError(_TOO_DENSE)
-    parity = sorted(untouched | reduced)
-    rows = [_ones(reduced[last]) if last in reduced else matrix.row(untouched[last]) for last in parity]
-    starts, message = np.cumsum([0, *map(len, rows)]), np.setdiff1d(np.arange(matrix.n), parity)
-    return Encoding(matrix.n, starts.astype(np.uint32), np.concatenate(rows), message.astype(np.uint32))
+    is_message = np.ones(matrix.n, bool)
+    is_message[list(checks)] = False
+    steps = []
+    for last, check in checks.items():
+        own = matrix.row(check)
+        steps.append(np.concatenate([own[is_message[own]], additions[last], [np.uint32(last)]]))
+    for last in sorted(checks):
+        ones = _ones(reduced[last]) if last in reduced else matrix.row(checks[last])
+        steps.append(np.append(ones[~is_message[ones]], ones[-1]))
+    starts, message = np.cumsum([0, *map(len, steps)]), np.flatnonzero(is_message)
+    return Encoding(matrix.n, starts.astype(np.uint32), np.concatenate(steps), message.astype(np.uint32))
 
 
 def _ones(number: int) -> Array:
@@ -90,9 +102,9 @@ def _substitute(n: int, starts: Array, bits: Array, message: Array, columns: Arr
                 for shift in range(count):
                     total |= given[firing * len(message) + place, first + shift] << np.uint64(shift)
                 word[message[place]] = total
-            for row in range(len(starts) - 1):
-                last, total = np.int64(starts[row + 1]) - 1, np.uint64(0)
-                for term in range(np.int64(starts[row]), last):
+            for step in range(len(starts) - 1):
+                last, total = np.int64(starts[step + 1]) - 1, np.uint64(0)
+                for term in range(np.int64(starts[step]), last):
                     total ^= word[bits[np.uint64(term)]]
                 word[bits[last]] = total
             for place in range(len(columns)):

@@ -108,7 +108,7 @@ def _allocate(n: int, edges: int, longest_check: int, watched: int, thread: int)
 def _decode(
     starts: Array, bits: Array, watched: Array, settings: Settings, slots: _Slots, words: _Words, nearest: bool
 ) -> None:
-    """Sets of slots are masks: those that are `busy`, those that are `arriving`, and those that are `failing` a check."""
+    """`busy`, `arriving`, `failing` and `wrong` are masks of slots."""
     queue, margins, posteriors = words.queue, words.margins, slots.posteriors
     updated = posteriors if settings.layered else slots.updated
     for tile in range(len(words.least)):

@@ -1,6 +1,5 @@
 """One iteration of belief propagation, on a vector of words. Arrays are float32 of (bits or edges, WIDTH)."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np

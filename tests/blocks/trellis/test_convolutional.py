@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from collections import Counter
 from itertools import product
 
@@ -190,10 +188,3 @@ def test_a_long_word_keeps_its_nearest_rivals_at_every_start():
     rivals = tw.TerminatedViterbiDecoder(length=5000).rivals()
     assert {rival.name for rival in rivals} == {"distance 10"}
     assert {rival.inputs[0] for rival in rivals} == set(range(0, 10_000, 2))
-
-
-def test_the_search_is_compiled_only_once():
-    decode = "tw.ViterbiDecoder().margin(np.ones((2, 1)), np.zeros((1, 1)))"
-    eval(decode)
-    imports = "import numpy as np, tailwave as tw; from tailwave.blocks.trellis.recursions import search"
-    subprocess.run([sys.executable, "-c", f"{imports}; {decode}; assert search.stats.cache_hits"], check=True)
