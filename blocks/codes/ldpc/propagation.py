@@ -92,7 +92,9 @@ def _queue(tiles: Array, lanes: int) -> Array:
 
 
 def _slots(matrix: ParityChecks, watched: Array) -> _Slots:
-    return _allocate(matrix.n, len(matrix.bits), matrix.longest_check, len(watched), threading.get_ident())
+    slots = _allocate(matrix.n, len(matrix.bits), matrix.longest_check, len(watched), threading.get_ident())
+    slots.posteriors.fill(0)  # an idle slot's keep growing, and infinity cannot be blended away
+    return slots
 
 
 @lru_cache(maxsize=4)

@@ -77,6 +77,16 @@ def test_a_stream_equals_exhaustive_search(generators, puncture):
     np.testing.assert_array_equal(decoder.misled(soft, sent), chosen != words)
 
 
+@pytest.mark.parametrize("hard", [False, True])
+def test_among_ties_a_word_scores_as_well_as_exhaustive_search(hard):
+    soft = noisy_words("171,133", None, tail=True)[2]
+    levels = np.sign(soft) if hard else np.clip(2 * np.floor(soft) + 1, -7, 7)
+    words = np.array([plain_code(message, "171,133", None, tail=True) for message in product((0, 1), repeat=9)])
+    given = (soft < 0).astype(np.uint8) if hard else levels
+    chosen = tw.TerminatedViterbiDecoder(length=9).misled(given, np.zeros((9, 38), np.uint8))
+    np.testing.assert_array_equal((chosen * levels).sum(axis=0), (words @ levels).min(axis=0))
+
+
 def test_a_short_traceback_decides_from_the_best_state_of_its_time():
     soft, messages = np.random.default_rng(3).normal(size=24), np.array(list(product((0, 1), repeat=12)))
     running = np.cumsum([-soft * plain_code(message, "15,17", None) for message in messages], axis=1)[:, 1::2]

@@ -41,7 +41,7 @@ def received(decoder, lanes, deviation, firings=1):
 
 def check_message(decoder, others):
     if decoder.rule == "min-sum":
-        size = np.clip(decoder.scale * abs(others).min(axis=0) - decoder.offset, 0, decoder.clip)
+        size = np.clip(decoder.scale * abs(others).min(axis=0, initial=np.inf) - decoder.offset, 0, decoder.clip)
         return np.sign(others).prod(axis=0) * size
     limit = math.tanh((decoder.clip or 17) / 2)
     return 2 * np.arctanh(np.clip(np.tanh(others / 2).prod(axis=0), -limit, limit))
@@ -56,7 +56,8 @@ def plain_loop(decoder, soft):
         for check, bits in enumerate(map(np.flatnonzero, h)):
             seen = (messages if decoder.schedule == "layered" else old)[:, bits]
             extrinsic = soft[bits] + seen.sum(axis=0) - seen[check]
-            messages[check, bits] = [check_message(decoder, np.delete(extrinsic, j, 0)) for j in range(len(bits))]
+            for place, bit in enumerate(bits):
+                messages[check, bit] = check_message(decoder, np.delete(extrinsic, place, 0))
         history.append(np.where(stopped, history[-1], soft + messages.sum(axis=0)))
         stopped = decoder.early_stop & ~(h @ (history[-1] < 0) % 2).any(axis=0)
     return np.array(history)
@@ -112,6 +113,18 @@ def test_decisions_margins_and_misled_bits_are_those_of_a_plain_loop(settings):
     unsatisfied = (dense(decoder) @ (history[:0:-1] < 0) % 2).sum(axis=1)
     nearest = history[:0:-1][unsatisfied.argmin(axis=0), :, np.arange(43)].T < 0
     assert np.array_equal(decoder.misled(soft, message), nearest != decoder.codeword(message))
+
+
+@pytest.mark.parametrize("settings", [one | {"clip": 8} for one in DECODERS[::2]], ids=str)
+def test_uneven_checks_and_erased_bits_are_decoded_as_by_a_plain_loop(settings):
+    h = np.random.default_rng(4).random((14, 30)) < np.linspace(0.1, 0.5, 14)[:, None]
+    decoder = tw.LdpcDecoder(code=np.vstack([h, np.eye(30)[-1], np.zeros(30)]), **settings)
+    message, soft = received(decoder, 20, 0.9)
+    soft[20] = 0
+    wrong = (plain_loop(decoder, soft)[-1] < 0) != decoder.codeword(message)
+    counts = wrong[decoder._encoding.message].sum(axis=0)
+    assert counts.any()
+    assert np.array_equal((decode(decoder, soft) != message).sum(axis=0), counts)
 
 
 @pytest.mark.parametrize(("degree", "level"), [(3, 0.01), (4, 50), (300, 7), (300, 0.01)])
