@@ -120,11 +120,11 @@ def test_uneven_checks_and_erased_bits_are_decoded_as_by_a_plain_loop(settings):
     h = np.random.default_rng(4).random((14, 30)) < np.linspace(0.1, 0.5, 14)[:, None]
     decoder = tw.LdpcDecoder(code=np.vstack([h, np.eye(30)[-1], np.zeros(30)]), **settings)
     message, soft = received(decoder, 20, 0.9)
+    soft = np.round(1024 * soft) / 1024  # unscaled min-sum has exact ties, which rounding must not decide
     soft[20] = 0
-    wrong = (plain_loop(decoder, soft)[-1] < 0) != decoder.codeword(message)
-    counts = wrong[decoder._encoding.message].sum(axis=0)
-    assert counts.any()
-    assert np.array_equal((decode(decoder, soft) != message).sum(axis=0), counts)
+    decided = decode(decoder, soft)
+    assert (decided != message).any()
+    assert np.array_equal(decided, plain_loop(decoder, soft)[-1, decoder._encoding.message] < 0)
 
 
 @pytest.mark.parametrize(("degree", "level"), [(3, 0.01), (4, 50), (300, 7), (300, 0.01)])
