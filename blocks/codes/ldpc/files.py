@@ -118,7 +118,7 @@ def _lists(lines: _Lines, kind: str, weights: list[int], most: int) -> Iterator[
 def _read_qc(lines: _Lines, columns: int, rows: int, size: int) -> ParityChecks:
     """AFF3CT's format: the size in blocks, a shift or −1 for each block, then perhaps 0 for each punctured column."""
     check_size(rows * max(size, 0), columns * max(size, 0))
-    table, ones = [], 0
+    table, ones = list[list[tuple[int, ...]]](), 0
     while len(table) < rows:
         shifts = lines.take(f"row {len(table) + 1} of the shifts", columns)
         if min(shifts) < -1:

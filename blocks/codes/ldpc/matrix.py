@@ -53,7 +53,7 @@ class ParityChecks:
             raise ValueError(f"it holds {array.dtype.name} in the shape {array.shape}. Give a matrix of 0 and 1")
         check_size(*array.shape)
         if isinstance(array, np.ndarray):
-            check_size(*array.shape, np.count_nonzero(array))
+            check_size(len(array), array.shape[1], int(np.count_nonzero(array)))
             rows, columns = array.nonzero()
             values = np.asarray(array)[rows, columns]
         else:

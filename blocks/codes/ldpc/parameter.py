@@ -3,6 +3,7 @@
 import json
 import os
 from functools import cache, cached_property
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -143,7 +144,7 @@ def _recognize(value: Any) -> Given:
         if not set(value) & set("./\\") and not os.path.exists(value):
             raise ValueError(f"it is neither a file nor a built-in code. {suggest(name, _STANDARDS)}")
     if isinstance(value, str | os.PathLike):
-        return MatrixFile(file=value)
+        return MatrixFile(file=Path(value))
     if isinstance(value, dict) and (forms := [form for key, form in _FORMS.items() if key in value]):
         return forms[0](**{str(key): _plain(part) for key, part in value.items()})
     if isinstance(value, list | tuple):
@@ -155,7 +156,7 @@ def _recognize(value: Any) -> Given:
             'give a code\'s name, a file, a matrix, or circulants like {"size": 3, "shifts": [[0, 1, -1]]}'
         )
     matrix = ParityChecks.from_array(value)
-    return Checks(n=matrix.n, checks=[matrix.row(check).tolist() for check in range(matrix.m)])
+    return Checks(n=matrix.n, checks=tuple(tuple(matrix.row(check).tolist()) for check in range(matrix.m)))
 
 
 def _plain(value: Any) -> Any:

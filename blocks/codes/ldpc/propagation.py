@@ -115,7 +115,7 @@ def _decode(
     updated = posteriors if settings.layered else slots.updated
     for tile in range(len(words.least)):
         _find_least(words.soft[tile], watched, words.masks[tile], words.least[tile])
-    admitted, busy = 0, np.int64(0)
+    admitted = busy = 0
     while busy or admitted < len(queue):
         store(slots.begun, 0, where(busy, spread(1), spread(0)))
         arriving = 0

@@ -65,7 +65,7 @@ def symmetries(matrix: ParityChecks) -> tuple[Array, ...]:
 
 def orbit_leaders(n: int, generators: tuple[Array, ...]) -> Array:
     """For each bit, the first one that the group maps it to."""
-    leaders, before = np.arange(n), np.zeros(0)
+    leaders, before = np.arange(n), np.arange(0)
     while not np.array_equal(leaders, before):
         before = leaders
         for image in generators:
@@ -100,7 +100,7 @@ def _rows(matrix: ParityChecks, image: Array) -> list[bytes]:
 def _refine(matrix: ParityChecks, colours: Array) -> Array:
     """Recolour each bit by the colours around it, until that tells no more bits apart."""
     before = 0
-    while (count := np.count_nonzero(np.diff(np.sort(colours))) + 1) > before:
+    while (count := int(np.count_nonzero(np.diff(np.sort(colours)))) + 1) > before:
         before, colours = count, _recolour(matrix.starts, matrix.bits, colours)
     return colours
 
