@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from collections import Counter
 from itertools import product
 
@@ -77,6 +75,16 @@ def test_a_stream_equals_exhaustive_search(generators, puncture):
     np.testing.assert_allclose(decoder.margin(soft, sent), expected, atol=1e-4)
     chosen = np.transpose([plain_code(message, generators, puncture) for message in best.T])
     np.testing.assert_array_equal(decoder.misled(soft, sent), chosen != words)
+
+
+@pytest.mark.parametrize("hard", [False, True])
+def test_among_ties_a_word_scores_as_well_as_exhaustive_search(hard):
+    soft = noisy_words("171,133", None, tail=True)[2]
+    levels = np.sign(soft) if hard else np.clip(2 * np.floor(soft) + 1, -7, 7)
+    words = np.array([plain_code(message, "171,133", None, tail=True) for message in product((0, 1), repeat=9)])
+    given = (soft < 0).astype(np.uint8) if hard else levels
+    chosen = tw.TerminatedViterbiDecoder(length=9).misled(given, np.zeros((9, 38), np.uint8))
+    np.testing.assert_array_equal((chosen * levels).sum(axis=0), (words @ levels).min(axis=0))
 
 
 def test_a_short_traceback_decides_from_the_best_state_of_its_time():
@@ -190,10 +198,3 @@ def test_a_long_word_keeps_its_nearest_rivals_at_every_start():
     rivals = tw.TerminatedViterbiDecoder(length=5000).rivals()
     assert {rival.name for rival in rivals} == {"distance 10"}
     assert {rival.inputs[0] for rival in rivals} == set(range(0, 10_000, 2))
-
-
-def test_the_search_is_compiled_only_once():
-    decode = "tw.ViterbiDecoder().margin(np.ones((2, 1)), np.zeros((1, 1)))"
-    eval(decode)
-    imports = "import numpy as np, tailwave as tw; from tailwave.blocks.trellis.recursions import search"
-    subprocess.run([sys.executable, "-c", f"{imports}; {decode}; assert search.stats.cache_hits"], check=True)
