@@ -65,6 +65,7 @@ def report(
     names = [str(signal) for signal in ([probes] if isinstance(probes, Signal | str) else probes)]
     ends = list(dict.fromkeys(locate(drawn, name) for name in names))
     deciders = [node for node in link.plan.nodes.values() if isinstance(node.block, Decision)]
+    deciders += filter(None, [link.soft_decoder])
     ends = ends or [next(iter(node.sources.values())) for node in deciders] or [link.errors]
     repeat = _repeat(graph, drawn, settings, asked, names, path)
     result = estimate(drawn, **options)
@@ -77,7 +78,7 @@ def report(
         "Decoder": _decoder(result),
         "Checks": _checks(result, asked),
         "Signals": _text(_BIASED) * bool(link.plan.biased) + "".join(_signal(drawn, end, asked.seed) for end in ends),
-        "How it fails": _how_it_fails(drawn, link, ends, asked),
+        "How it fails": _events(result) or _how_it_fails(drawn, link, ends, asked),
         "Parameters": _parameters(family, settings, drawn),
         "To repeat it": repeat,
     }
@@ -182,6 +183,19 @@ def _views(plan: Plan, end: End) -> list[str]:
     return ["waveform", spread, *["eye", "spectrum"] * (period > 2 and period == int(period))]
 
 
+def _events(result: Result) -> str:
+    """Nothing, unless a soft decoder was searched."""
+    from tailwave.plots import canvas, failure_events
+
+    if not result.events:
+        return ""
+    about = (
+        "The decoder's failures by class, as the estimate met them. A distance is the number of code bits in which the "
+        "path chosen differs from the one sent. An (a, b) trapping set is a wrong bits that leave b checks unsatisfied."
+    )
+    return _row(_text(about), _image(failure_events(result, canvas.blank((6, 2.6))), "The commonest failures"))
+
+
 def _how_it_fails(graph: Graph, link: Link, ends: list[End], asked: Options) -> str:
     from tailwave import plots
     from tailwave.plots.canvas import blank
@@ -198,6 +212,8 @@ def _how_it_fails(graph: Graph, link: Link, ends: list[End], asked: Options) -> 
     patterns = _image(plots.failure_patterns(found, blank((6, 2.2))), "The data that cause most errors")
     sources = _image(plots.failure_sources(found, blank((6, 2.2))), "Each random block's share of the blame")
     about = "These errors were drawn from the link's own law of failure, without bias. The wrong symbol is in brackets."
+    if link.decoder and not link.soft_decoder:
+        about += " They are the channel's errors, before the decoder."
     if not found.independent:
         about += " They are closely related, so chance can make a pattern or a source look more important than it is."
     return _text(about) + _row(*waveforms) + _row(patterns, sources)

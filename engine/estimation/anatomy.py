@@ -1,6 +1,7 @@
 """How a link fails: its typical errors, however rare, replayed for any probe."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,20 +11,16 @@ from tailwave.engine.common.errors import TailwaveError
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.contract.block import bits_to_symbols
 from tailwave.engine.diagram.graph import End, Graph, Signal
-from tailwave.engine.estimation.checking.causes import blame, causes
-from tailwave.engine.estimation.checking.verdict import why_no_failure
-from tailwave.engine.estimation.exploring.search import explore
-from tailwave.engine.estimation.exploring.subset import CAREFUL
-from tailwave.engine.estimation.exploring.survey import survey
+from tailwave.engine.estimation.coded.cut import NotApplicable, find_cut
 from tailwave.engine.estimation.fitting.response import slopes_at
 from tailwave.engine.estimation.problem.link import Link
 from tailwave.engine.estimation.problem.past import warm_up
 from tailwave.engine.estimation.problem.pilot import EditedFeed
 from tailwave.engine.estimation.problem.sample import Sample
-from tailwave.engine.estimation.problem.strata import stratify_whole, undivided
+from tailwave.engine.estimation.problem.strata import undivided
 from tailwave.engine.estimation.problem.trials import Trials
-from tailwave.engine.estimation.problem.window import find_window
-from tailwave.engine.estimation.sampling.typical import KEPT, typical_failures
+from tailwave.engine.estimation.problem.window import Window, find_window
+from tailwave.engine.estimation.typical import KEPT, behind_soft_decoder, by_strata
 from tailwave.engine.planning.netlist import locate
 from tailwave.engine.planning.plan import Stream
 from tailwave.engine.running.feed import RandomFeed
@@ -74,31 +71,24 @@ class Failures:
              drawn again. Largest first.
     independent: whether they come from independent trials. If not, they are close relatives, and chance
              can make one pattern or source look far more important than it is.
+    events:  behind a soft decoder, the classes of its failures with their shares, largest first.
+
+    Behind a decoder of hard decisions, they are the errors of the channel before it, and `ber` is the raw one.
     """
 
     def __init__(self, graph: Graph, count: int, seed: int, counter: str | None) -> None:
-        self._graph, self._link, key = graph, Link.of(graph, counter), (seed, "failures")
-        window = find_window(self._link)
-        if self._link.only_frame is None:
-            window = replace(window, frames=window.frames + _CONTEXT * (self._link.symbols <= _CONTEXT))
-        self._frames, partition = window.frames, stratify_whole(window)
-        if partition.obstacle:
-            raise TailwaveError(f"the link cannot be searched for its errors. {partition.obstacle}")
-        explored = list(survey(partition.strata, lambda stratum, floor: explore(stratum, _CHAINS, CAREFUL, floor, key)))
-        if not (total := sum(one.ber for one in explored)):
-            raise TailwaveError(
-                f"no error was found to show. {why_no_failure(min(one.found.reached for one in explored))[1]}"
-            )
-        typical = [(one, *typical_failures(one, key)) for one in explored if one.ber * KEPT > total]
-        rates = np.array([one.stratum.chance * ber for one, _, ber, _ in typical])
-        self.ber, self.independent = float(rates.sum()), all(independent for *_, independent in typical)
-        self.sources = causes(
-            (one.stratum, ber, blame(one.trials, sample, np.ones(KEPT))) for one, sample, ber, _ in typical
-        )
+        window, key = find_window(Link.of(graph, counter)), (seed, "failures")
+        soft = window.link.soft_decoder and window.link.only_frame is None
+        window = window if soft else _before_decoder(window)
+        found = behind_soft_decoder(window, key) if soft else by_strata(_with_context(window), key)
+        stratum, rates = found.groups[0][0].stratum, np.array([rate for *_, rate in found.groups])
+        self._graph, self._link, self._frames = graph, stratum.link, stratum.window.frames
+        self.ber, self.independent = float(rates.sum()), found.independent
+        self.sources, self.events = found.sources, found.events
         counts = np.diff(np.round(np.cumsum(np.append(0, rates)) / self.ber * KEPT)).astype(int)
         self._errors = [
-            _Errors(one.trials, sample[np.arange(size) * KEPT // size])
-            for (one, sample, *_), size in zip(typical, counts, strict=True)
+            _Errors(trials, sample[np.arange(size) * KEPT // size])
+            for (trials, sample, _), size in zip(found.groups, counts, strict=True)
             if size
         ]
         self._all, self._shown = np.arange(KEPT), np.arange(min(count, KEPT)) * KEPT // min(count, KEPT)
@@ -163,7 +153,7 @@ class Failures:
     def _replay(self, end: End, errors: Array, noiseless: bool = False) -> Probe:
         link, plan = self._link, self._link.plan
         if end.block not in plan.nodes:
-            raise TailwaveError(f"{end} does not lead to the counter, so it has no part in errors. Probe another.")
+            raise TailwaveError(f"{end} does not lead to these errors, so it has no part in them. Probe another.")
         wire, frames = plan.wire(end), self._frames + _CONTEXT
         limits.require(frames * wire.rate * len(errors), limits.PROBE_SAMPLES, "probe samples", "Show fewer.")
         sent = link.counter.inputs["sent"]
@@ -175,6 +165,18 @@ class Failures:
         rows = np.arange(frames * wire.rate - np.ptp(shifts))[:, None] + shifts[errors] - shifts.min()
         samples = np.take_along_axis(self._signal(end, errors, noiseless)[0], rows, axis=0)
         return Probe.of(plan, end, samples, -origin - int(shifts.min()))
+
+
+def _before_decoder(window: Window) -> Window:
+    if window.link.decoder and window.link.only_frame is None:
+        with suppress(NotApplicable):
+            return find_cut(window).channel
+    return window
+
+
+def _with_context(window: Window) -> Window:
+    short = window.link.only_frame is None and window.link.symbols <= _CONTEXT
+    return replace(window, frames=window.frames + _CONTEXT * short)
 
 
 def sound(graph: Graph, source: str, counter: str | None) -> Array:

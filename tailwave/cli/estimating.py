@@ -196,8 +196,9 @@ def _print_result(name: str, result: "Result", as_json: bool) -> None:
     _print_decoder(result)
     print(f"  method        {result.method}, seed {result.seed}")
     print(f"  effort        {result.trials:,} trials, {result.raw_errors:,} raw errors, {result.seconds:.2f} s")
-    if result.causes:
-        print(f"  causes        {', '.join(f'{name} {share:.0%}' for name, share in result.causes.items())}")
+    for heading, shares in (("causes", result.causes), ("fails by", dict(list(result.events.items())[:4]))):
+        if shares:
+            print(f"  {heading:14}{', '.join(f'{name} {share:.0%}' for name, share in shares.items())}")
     if result.speedup and result.method != "plain":
         print(f"  speed-up      {result.speedup:.2g} over plain counting")
     if (weights := result.weights) and result.method in ("as-drawn", "conditional"):

@@ -8,23 +8,30 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from tailwave.engine.common.errors import TailwaveError
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.diagram.graph import Signal
 from tailwave.engine.estimation.anatomy import Failures
+from tailwave.engine.estimation.result import Result
 from tailwave.plots.canvas import BLUE, INK, RED, label, literal, prepare
 from tailwave.plots.signals import quantity
 
 _MOST_TRACES, _MOST_BARS = 20, 8
 #: Errors that must share a pattern for their mean to be worth drawing.
 _LEAST_ALIKE = 8
+#: Symbols of a soft decoder's failure that are drawn: before it begins, and in all.
+_LEAD, _SHOWN = 16, 128
 
 
 def failure_waveforms(failures: Failures, signal: Signal | str, ax: Axes | None = None) -> Axes:
     """A signal during the commonest kind of error: single errors, their mean, and the same without noise.
 
     Errors are of one kind if they mistake the same symbol for the same other and, where enough of them do,
-    have the same neighbours. Of a complex signal, the title says which part is drawn.
+    have the same neighbours. Of a complex signal, the title says which part is drawn. A soft decoder is misled
+    by many samples together, so there one failure is drawn.
     """
+    if failures.events:
+        return _one_failure(failures, signal, ax)
     lanes, pattern = _commonest(failures)
     probe = failures.probe(signal)
     symbols = (probe.first + np.arange(len(probe.samples))) / probe.samples_per_symbol
@@ -68,12 +75,35 @@ def failure_sources(failures: Failures, ax: Axes | None = None) -> Axes:
     return _bars(prepare(ax, "Random sources", (4.0, 2.6)), failures.sources, f"{_share(failures)} of blame")
 
 
+def failure_events(found: Failures | Result, ax: Axes | None = None) -> Axes:
+    """A soft decoder's commonest error events or trapping sets."""
+    if not found.events:
+        raise TailwaveError("there are no events to draw. Only a search behind a soft decoder finds them.")
+    return _bars(prepare(ax, "How the decoder fails", (4.0, 2.6)), found.events, "Rough share of wrong bits")
+
+
 def failure_sheet(failures: Failures, signal: Signal | str) -> Axes:
     """The three pictures in one figure, to be saved."""
     panels = Figure((9.6, 4.2), layout="constrained").subplot_mosaic("WP;WS", width_ratios=[5, 2])
-    failure_patterns(failures, panels["P"])
+    (failure_events if failures.events else failure_patterns)(failures, panels["P"])
     failure_sources(failures, panels["S"])
     return failure_waveforms(failures, signal, panels["W"])
+
+
+def _one_failure(failures: Failures, signal: Signal | str, ax: Axes | None) -> Axes:
+    probe = failures.probe(signal)
+    start = max(0, -probe.first - round(_LEAD * probe.samples_per_symbol))
+    rows = slice(start, start + round(_SHOWN * probe.samples_per_symbol))
+    time, noisy, clean = probe.time[rows], probe.samples[rows, 0].real, failures.noiseless(signal).samples[rows, 0].real
+    ax = prepare(ax, f"{probe.name}: one failure, at a BER near {failures.ber:.0e}")
+    ax.vlines(time, clean, noisy, color=RED, alpha=0.4, linewidth=0.8)
+    ax.plot(time, clean, "_", color=INK, label="noiseless")
+    ax.plot(time, noisy, ".", color=RED, label="received")
+    ax.margins(x=0.02, y=0.15)
+    ax.legend(loc="upper center", ncols=2, fontsize="small", frameon=False, borderaxespad=0)
+    label(ax.xaxis, "Time", probe.time_unit)
+    label(ax.yaxis, quantity(probe), probe.unit)
+    return ax
 
 
 def _share(failures: Failures) -> str:

@@ -58,6 +58,12 @@ class Failing:
         """That of all but the heaviest few."""
         return float(np.sort(self.chances)[:-_FREAKS].sum())
 
+    def __add__(self, other: "Failing") -> "Failing":
+        numbers = (
+            np.hstack([getattr(one, name) for one in (self, other)]) for name in ("chances", "errors", "weights")
+        )
+        return Failing(Sample.joined([self.sample, other.sample]), *numbers)
+
     def where(self, chosen: Array) -> "Failing":
         (lanes,) = np.nonzero(chosen)
         return Failing(self.sample[lanes], self.chances[lanes], self.errors[lanes], self.weights[lanes])
