@@ -1,6 +1,5 @@
 """Failures of equal weight, for showing how a link fails."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -65,7 +64,7 @@ def behind_soft_decoder(window: Window, key: Key) -> Typical:
     if not failing.rates.any():
         raise _none_found(search.found.reached)
     sample, ber = _resampled(failing.sample, failing.rates), failing.rates.sum() / decodings.stratum.bits_asked
-    sources = dict(Counter(blame(decodings, sample, np.ones(KEPT))).most_common())
+    sources = causes([(decodings.stratum, ber, blame(decodings, sample, np.ones(KEPT)))])
     return Typical([(decodings, sample, float(ber))], False, sources, classes(decodings, failing))
 
 

@@ -22,7 +22,7 @@ def numpy_words(state, count):
 
 
 def normals(key, rows, lanes):
-    return Normals(key, lanes).fill(np.empty((rows, lanes)))
+    return Normals(key).fill(np.empty((rows, lanes)))
 
 
 def assert_uncorrelated(columns):
@@ -46,35 +46,37 @@ def test_bits_are_the_top_bits_of_the_words_bytes():
 
 
 def test_normals_are_box_muller_of_those_words():
-    generator = Normals((1,), 38)
-    words = numpy_words(generator._state, 2000)
-    radius = np.sqrt(-2 * np.log(((words[::2] >> 1) + 0.5) / 2.0**63))
-    angle = words[1::2].astype(np.int64) * (np.pi / 2.0**65)
-    along, across = radius * np.cos(angle) * np.where(words[1::2] & 1, -1, 1), radius * np.sin(angle)
-    expected = np.hstack([np.where(words[1::2] & 2, across, along), np.where(words[1::2] & 2, along, across)])
-    np.testing.assert_allclose(generator.fill(np.empty((1000, 38))), expected, rtol=2e-15, atol=0)
+    generator = Normals((1,))
+    words = np.ascontiguousarray(numpy_words(generator._state, 300)).view(np.int32).astype(np.int64)
+    high, low, turn = words[::3] & 2**31 - 1, words[1::3] & 2**31 - 1, words[2::3]
+    radius, angle = np.sqrt(-2 * np.log((high * 2.0**31 + low + 0.5) / 2.0**62)), (turn | 1) * (np.pi / 2.0**33)
+    along, across = radius * np.cos(angle) * np.where(turn & 1, -1, 1), radius * np.sin(angle)
+    expected = np.hstack([np.where(turn & 2, across, along), np.where(turn & 2, along, across)])
+    found = generator.fill(np.empty((100, 1024)))
+    assert np.all(np.abs(found - expected) < 5e-7 * np.abs(expected) + 1e-7 / np.tile(radius, 2))
 
 
-def test_the_logarithm_against_mpmath():
+def test_the_logarithm_against_mpmath_at_every_depth():
     with mpmath.workdps(40):
-        for word in WORDS:
-            exact = float(-mpmath.log((mpmath.mpf(int(word) >> 1) + 0.5) / 2**63))
-            # Near u = 1, rounding u to a double is itself an error of 1e-16 in its logarithm.
-            assert _squared_radius(word) / 2 == pytest.approx(exact, rel=1e-15, abs=2e-16)
-    assert _squared_radius(np.uint64(0)) > 9.4**2
+        for word in map(int, WORDS >> np.uint64(2)):
+            exact = float(-mpmath.log((mpmath.mpf(word) + 0.5) / 2**62))
+            # Near u = 1, rounding u to a float32 is itself an error of 6e-8 in its logarithm.
+            found = _squared_radius(np.int32(word >> 31), np.int32(word & 2**31 - 1)) / 2
+            assert found == pytest.approx(exact, rel=3e-7, abs=1e-7)
+    assert _squared_radius(np.int32(0), np.int32(0)) > 9.3**2
+    assert _squared_radius(np.int32(-1), np.int32(-1)) > 0
 
 
 def test_the_sine_and_cosine_against_mpmath():
-    with mpmath.workdps(40):
-        for word in WORDS:
-            turn = mpmath.mpf(int(word.astype(np.int64))) / 2**65
-            point = float(mpmath.cospi(turn)) * (-1) ** (int(word) & 1), float(mpmath.sinpi(turn))
-            assert _direction(word) == pytest.approx(point[::-1] if int(word) & 2 else point, rel=1e-15, abs=0)
+    for word in WORDS.view(np.int32):
+        turn = mpmath.mpf(int(word) | 1) / 2**33
+        point = float(mpmath.cospi(turn)) * (-1) ** (int(word) & 1), float(mpmath.sinpi(turn))
+        assert _direction(word) == pytest.approx(point[::-1] if int(word) & 2 else point, rel=3e-7, abs=0)
 
 
 def test_the_distribution_out_to_five_deviations():
     edges = np.array([-np.inf, -5, *np.arange(-4.5, 4.6, 0.25), 5, np.inf])
-    generator, out, counts = Normals((2,), 1000), np.empty((1000, 1000)), 0
+    generator, out, counts = Normals((2,)), np.empty((1000, 1000)), 0
     for _ in range(24):
         counts += np.histogram(generator.fill(out), edges)[0]
     assert stats.chisquare(counts, 24e6 * np.diff(stats.norm.cdf(edges))).pvalue > 1e-3
@@ -90,7 +92,7 @@ def test_lanes_rows_and_keys_are_independent(shape):
 
 
 def test_the_two_of_a_pair_fill_the_plane_evenly():
-    x, y = (stats.norm.cdf(half).ravel() for half in np.hsplit(normals((4,), 10_000, 64), 2))
+    x, y = (stats.norm.cdf(half).ravel() for half in np.hsplit(normals((4,), 625, 1024), 2))
     assert stats.chisquare(np.histogram2d(x, y, 32, [(0, 1)] * 2)[0].ravel()).pvalue > 1e-3
 
 
@@ -101,8 +103,8 @@ def test_bits_are_fair_and_independent():
     assert_uncorrelated(Bits((5,), 20_000).fill(np.empty((64, 20_000), np.uint8)).T)
 
 
-@pytest.mark.parametrize(("family", "dtype"), [(Normals, float), (Bits, np.uint8)])
-@pytest.mark.parametrize("lanes", [1, 2, 7, 8, 67])
+@pytest.mark.parametrize(("family", "dtype"), [(lambda key, lanes: Normals(key), float), (Bits, np.uint8)])
+@pytest.mark.parametrize("lanes", [1, 2, 7, 8, 67, 512])
 def test_chunks_change_no_number(family, dtype, lanes):
     whole, pieces = family((6,), lanes).fill(np.empty((30, lanes), dtype)), family((6,), lanes)
     assert np.array_equal(np.vstack([pieces.fill(np.empty((rows, lanes), dtype)) for rows in (1, 22, 7)]), whole)

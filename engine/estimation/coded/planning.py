@@ -32,6 +32,7 @@ def forgetful(cut: Cut) -> Window:
     """The channel's window, with a gap after which no burst is felt any more. A channel with no such gap is refused."""
     window, nodes = cut.channel, cut.channel.link.plan.nodes.values()
     lasting = [node for node in nodes if node.stationary and node.timing.period != 1]
+    lasting += filter(None, [window.link.soft_decoder])
     if window.doubts or window.past or lasting or any(node.timing.settling for node in nodes):
         slow = next(iter(lasting or [node for node in nodes if node.stateful]), "a loop")
         raise NotApplicable(f"The channel remembers through {slow}, so its bursts are not independent.")

@@ -48,8 +48,8 @@ class LeapTilt(Tilt):
         if not source.law or source.law.limit == np.inf or np.median(failures.normals[source.place].max(axis=0)) < _FAR:
             return False
         quiet = failures.zeroed(np.r_[*(one.input.place for one in responses)])
-        seen = (trials.run(one, "scores", tilts={}).intensities[source.place.start] for one in (failures, quiet))
-        return np.array_equal(*seen)
+        noisy, calm = (trials.run(one, "scores", tilts={}).intensities[source.place.start] for one in (failures, quiet))
+        return np.array_equal(noisy, calm)
 
     def apply(self, aim: Saddlepoints, sample: Sample, random: np.random.Generator) -> dict[int, Array]:
         from scipy.special import log_ndtr, ndtri_exp

@@ -64,7 +64,7 @@ def _acts_alike(long: Node, brief: Node) -> bool:
         return False
     ((port, wire),), random = long.inputs.items(), np.random.default_rng(0)
     length = wire.rate // long.firings
-    x = (random.random((length, _TRIES)) + (wire.kind == "bit") / 2).astype(DTYPES[wire.kind])
+    x: Array = (random.random((length, _TRIES)) + (wire.kind == "bit") / 2).astype(DTYPES[wire.kind])
     draws = {name: random.random((draw.count, _TRIES)) for name, draw in long.draws.items()}
     firings = length * brief.firings // brief.inputs[port].rate
     repeated = {name: np.tile(numbers, (firings, 1)) for name, numbers in draws.items()}

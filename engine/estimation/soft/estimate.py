@@ -76,6 +76,6 @@ class SoftEstimate:
 def _events(plan: Plan, measured: dict[int, float]) -> Shares:
     rates = Counter[str]()
     for index, (_, rough, classes) in enumerate(plan.parts):
-        rates.update({name: measured.get(index, rough) * share for name, share in classes.items()})  # type: ignore[misc]
+        rates.update({name: measured.get(index, rough) * share for name, share in classes.items()})
     total = sum(measured.get(index, rough) for index, (_, rough, _) in enumerate(plan.parts))
     return {name: float(rate / total) for name, rate in rates.most_common(_MOST_CLASSES) if rate > _LEAST_SHARE * total}

@@ -21,6 +21,8 @@ _STEP = 0.1
 _MOST_RIVALS = 2**18
 #: Shares go as the rivals' chances to this power, as those are rough; and the last of them are not worth their cost.
 _TEMPERING, _DROPPED = 0.85, 3e-4
+#: Trials that go by a rival's rank alone. Behind hard decisions, a tie makes the second likeliest as good as the first.
+_BY_RANK = 0.2
 
 
 @dataclass
@@ -82,7 +84,9 @@ class Rivals:
         fewer = replace(self, uses=self.uses[left], masks=self.masks[left], reaches=self.reaches[left])
         fewer = replace(fewer, frontier=self.frontier[kept], beyond=float(normalized(log_chances) @ self.frontier))
         bounds = np.append(0, np.cumsum(np.diff(self.bounds)[kept]))
-        return replace(fewer, bounds=bounds, cells=cells, shares=shares[kept] / shares[kept].sum()), left
+        by_rank = 1 / (np.argsort(np.argsort(-shares[kept])) + 1)
+        shares = (1 - _BY_RANK) * shares[kept] / shares[kept].sum() + _BY_RANK * by_rank / by_rank.sum()
+        return replace(fewer, bounds=bounds, cells=cells, shares=shares), left
 
     def choose(self, lanes: int, random: np.random.Generator) -> tuple[Array, Array]:
         """A rival for most lanes: the cells of all of them, and the lane of each."""

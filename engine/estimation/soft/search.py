@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,10 +59,8 @@ class Failing:
         return float(np.sort(self.chances)[:-_FREAKS].sum())
 
     def __add__(self, other: "Failing") -> "Failing":
-        numbers = (
-            np.hstack([getattr(one, name) for one in (self, other)]) for name in ("chances", "errors", "weights")
-        )
-        return Failing(Sample.joined([self.sample, other.sample]), *numbers)
+        pairs = ((self.chances, other.chances), (self.errors, other.errors), (self.weights, other.weights))
+        return Failing(Sample.joined([self.sample, other.sample]), *map(np.hstack, pairs))
 
     def where(self, chosen: Array) -> "Failing":
         (lanes,) = np.nonzero(chosen)
@@ -168,12 +166,12 @@ def _pilot(stratum: Stratum, proposal: Proposal, key: Key) -> Failing:
     decodings, method, parts = Decodings(stratum, key, fresh=True), TowardsRivals(stratum, proposal), []
     for lanes in decodings.tiles(_PILOT_TRIALS):
         sample, log_weights = method.draw(decodings, lanes.stop - lanes.start, (*key, "pilot", lanes.start))
-        errors = decodings.count(sample, (*key, "pilot", lanes.start))[0].errors
-        parts.append((sample[np.flatnonzero(errors)], errors[errors > 0], np.exp(log_weights[errors > 0])))
-        errors, weights = (np.hstack([part[column] for part in parts]) for column in (1, 2))
-        if weights.any() and effective_count(weights * errors) > 1.5 * _ENOUGH:
+        errors, weights = decodings.count(sample, (*key, "pilot", lanes.start))[0].errors, np.exp(log_weights)
+        parts.append(Failing(sample, weights, errors, weights).where(errors > 0))
+        if effective_count(np.hstack([part.rates for part in parts])) > 1.5 * _ENOUGH:
             break
-    return Failing(Sample.joined([part[0] for part in parts]), weights / lanes.stop, errors, weights)
+    drawn = sum(parts[1:], parts[0])
+    return replace(drawn, chances=drawn.weights / lanes.stop)
 
 
 def _ceiling(drawn: Failing, searched: float) -> float:

@@ -7,7 +7,7 @@ exact on the space of all the candidates, however few there are, as in iterated 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,20 +17,20 @@ from tailwave.engine.contract.soft_decoder import Rival
 from tailwave.engine.estimation.logs import log_sum, normalized
 from tailwave.engine.estimation.problem.sample import Sample
 from tailwave.engine.estimation.soft.decodings import Decodings, as_soft
+from tailwave.engine.estimation.soft.histograms import Histograms
 from tailwave.engine.estimation.soft.rivals import Rivals
-from tailwave.engine.running.generator import Key, Normals, numpy_generator
+from tailwave.engine.running.generator import Key, numpy_generator
 
 #: Soft inputs that one use may give.
 _WIDEST = 16
 _CANDIDATES, _ROUNDS, _PILOT_USES = 24, 4, 2**16
-_FIRST_DEVIATION = 2.5
 #: Numbers in the candidates of the trials that are drawn together.
 _TILE_NUMBERS = 2**21
 
 
 @dataclass
 class Selection:
-    """`rows` of the normals belong to the uses `owners`, and their candidates have `means` and `deviations`.
+    """`rows` of the normals belong to the uses `owners`, and their candidates come from the laws `broad`.
 
     pushes: (cells, inputs), sparse: θ at each input that a cell pushes.
     """
@@ -38,8 +38,7 @@ class Selection:
     rivals: Rivals
     rows: Array
     owners: Array
-    means: Array
-    deviations: Array
+    broad: Histograms
     pushes: Any
     runs = _CANDIDATES
 
@@ -60,8 +59,8 @@ class Selection:
         cell, digit = np.nonzero(rivals.masks[:, None] >> np.arange(_WIDEST) & 1)
         shape = (len(rivals.uses), len(uses))
         pushed = sparse.csr_array((np.ones(len(cell)), (cell, members[rivals.uses[cell], digit])), shape=shape)
-        broad = cls(rivals, rows, owners[rows], np.zeros(len(rows)), np.full(len(rows), _FIRST_DEVIATION), pushed)
-        return broad._tuned(decodings, inputs, uses[inputs], key)
+        first = cls(rivals, rows, owners[rows], Histograms.broad(_kinds_of_rows(decodings)[rows]), pushed)
+        return first._tuned(decodings, inputs, uses[inputs], key)
 
     def apply(self, decodings: Decodings, sample: Sample, key: Key) -> Array:
         """Bias an unbiased sample. Returns the log weights."""
@@ -83,7 +82,7 @@ class Selection:
         plain = np.ones(slots.shape, bool)
         plain[uses[cells], pushing] = False
         wide = sample[np.tile(lanes, _CANDIDATES)]
-        candidates = self._candidates(len(wide), key).reshape(len(self.rows), _CANDIDATES, -1)
+        candidates = self.broad.draw(len(wide), (*key, "candidates")).reshape(len(self.rows), _CANDIDATES, -1)
         held = (np.arange(len(self.rows))[:, None], slots[self.owners], lanes)
         candidates[held] = np.where(plain[self.owners], sample.normals[self.rows], candidates[held])
         wide.normals[self.rows] = candidates.reshape(len(self.rows), -1)
@@ -96,37 +95,27 @@ class Selection:
         taken = pushes[np.arange(len(uses))[:, None], slots[uses], lanes]
         return self.rivals.log_weights(np.exp(np.minimum(taken - largest, 600)) / odds.mean(axis=1))
 
-    def _candidates(self, lanes: int, key: Key) -> Array:
-        z = Normals((*key, "candidates")).fill(np.empty((len(self.rows), lanes)))
-        candidates: Array = self.means[:, None] + self.deviations[:, None] * z
-        return candidates
-
     def _log_ratios(self, x: Array) -> Array:
         """By use, the log of the true density over the broad one."""
         from scipy import sparse
 
-        logs = (((x - self.means[:, None]) / self.deviations[:, None]) ** 2 - x * x) / 2 + np.log(self.deviations)[
-            :, None
-        ]
-        by_use: Array = sparse.csr_array((np.ones(len(x)), (self.owners, np.arange(len(x))))) @ logs
+        owning = sparse.csr_array((np.ones(len(x)), (self.owners, np.arange(len(x)))))
+        by_use: Array = owning @ self.broad.log_ratios(x)
         return by_use
 
     def _tuned(self, decodings: Decodings, inputs: Array, their_uses: Array, key: Key) -> "Selection":
         """With each source's broad law fitted to what the push makes of it, and θ that of the Chernoff bound."""
-        rivals, kinds = self.rivals, _kinds_of_rows(decodings)[self.rows]
+        rivals = self.rivals
         first = np.zeros(self.owners.max() + 1, int)
         first[their_uses] = inputs  # one input stands for its use
         for attempt in range(_ROUNDS + 1):
             sample = decodings.draw(max(64, _PILOT_USES // len(inputs)), (*key, "broad", attempt))
             usual = float(_signed(decodings, sample)[inputs].mean())
-            sample.normals[self.rows] = x = self._candidates(len(sample), (*key, attempt))
+            sample.normals[self.rows] = x = self.broad.draw(len(sample), (*key, attempt))
             signed, logs = _signed(decodings, sample), self._log_ratios(x)
             tilts = _chernoff_tilts(signed[inputs], logs[their_uses], usual, rivals.reaches)
-            pushed = logs - np.median(tilts) * signed[first]
-            for kind in np.unique(kinds) if attempt < _ROUNDS else ():
-                weights, values = normalized(pushed[self.owners[kinds == kind]].ravel()), x[kinds == kind].ravel()
-                self.means[kinds == kind] = mean = weights @ values
-                self.deviations[kinds == kind] = 1.1 * np.sqrt(weights @ (values - mean) ** 2)
+            if attempt < _ROUNDS:
+                self.broad = self.broad.refitted(x, (logs - np.median(tilts) * signed[first])[self.owners])
         pushes = (self.pushes * tilts[:, None]).tocsr()
         log_means = log_sum((logs[rivals.uses] - pushes @ signed).T) - np.log(len(sample))
         bounds = log_means + (1 - rivals.reaches) * usual * pushes.sum(axis=1)
@@ -136,9 +125,8 @@ class Selection:
             rivals.sums(np.log(np.bincount(alike, np.exp(bounds)) / np.bincount(alike))[alike])
         )
         kept = np.isin(self.owners, fewer.uses)
-        return Selection(
-            fewer, self.rows[kept], self.owners[kept], self.means[kept], self.deviations[kept], pushes[left]
-        )
+        broad = replace(self.broad, kinds=self.broad.kinds[kept])
+        return Selection(fewer, self.rows[kept], self.owners[kept], broad, pushes[left])
 
 
 def _signed(decodings: Decodings, sample: Sample) -> Array:
@@ -150,8 +138,9 @@ def _signed(decodings: Decodings, sample: Sample) -> Array:
 
 def _chernoff_tilts(signed: Array, logs: Array, usual: float, reaches: Array) -> Array:
     """For each reach, the θ that takes so much from the inputs' mean."""
-    tilts = np.geomspace(0.01, 60, 80) / max(abs(usual), 1e-300)
-    means = np.array([normalized((logs - tilt * signed).ravel()) @ signed.ravel() for tilt in tilts])
+    tilts = np.geomspace(0.01, 1e6, 100) / max(abs(usual), 1e-300)
+    signed, logs = signed.ravel()[::3], logs.ravel()[::3]
+    means = np.array([normalized(logs - tilt * signed) @ signed for tilt in tilts])
     wanted: Array = np.interp(-np.maximum((1 - reaches) * usual, 0.8 * means.min()), -means, tilts)
     return wanted
 

@@ -93,7 +93,7 @@ def _sound(decodings: Decodings, point: Sample) -> Array:
 
 def _orthonormal(gains: Array) -> Array:
     """The orthonormal rows nearest to these (Löwdin's). Most often they share no noise, and need only scaling."""
-    units = gains / np.linalg.norm(gains, axis=1, keepdims=True).clip(min=1e-300)
+    units: Array = gains / np.linalg.norm(gains, axis=1, keepdims=True).clip(min=1e-300)
     if np.count_nonzero(units, axis=0).max() <= 1:
         return units
     (live,) = np.nonzero(units.any(axis=1))

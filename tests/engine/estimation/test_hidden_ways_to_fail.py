@@ -211,6 +211,39 @@ def test_a_majority_vote(chain, holds):
     holds(graph, stats.binom.sf(2, 5, Q(1 / 0.26)))
 
 
+class Impulses(tw.Block):
+    def draws(self, inputs):
+        return {"u": tw.Draw("uniform"), "z": tw.Draw()}
+
+    def step(self, run, x, u, z):
+        return x + (u < 1e-4) * 0.8 * z
+
+
+def voted(hazard, deviation):
+    bits = random_bits()
+    heard = hazard(bits >> tw.RepetitionEncoder() >> NRZ) >> noise(deviation)
+    return counted(bits, heard >> SIGN >> NRZ >> tw.SlotIntegrator(samples=3) >> SIGN)
+
+
+def test_a_vote_that_takes_two_impulses_or_one_and_the_noise(holds):
+    flip = 1e-4 * Q(1 / math.hypot(0.8, 0.23)) + (1 - 1e-4) * Q(1 / 0.23)
+    holds(voted(lambda x: x >> Impulses(), 0.23), stats.binom.sf(1, 3, flip))
+
+
+def test_a_vote_in_coloured_noise(holds):
+    """Two of the three samples must err. Neighbours have the correlation 0.4, and the outer two 0.2."""
+
+    def coloured(x):
+        slow = noise_alone(x.graph, 0.2 * math.sqrt(0.8 * 0.75)) >> tw.IirFilter(b=[1], a=[1, -0.5])
+        return tw.Add()(x, slow)
+
+    def both(rho):
+        z = np.linspace(5, 9, 2001)
+        return integrate.simpson(stats.norm.pdf(z) * Q((5 - rho * z) / math.sqrt(1 - rho**2)), x=z)
+
+    holds(voted(coloured, 0.2 * math.sqrt(0.2)), 2 * both(0.4) + both(0.2), uncertainty=0.005)
+
+
 def test_an_interleaver_on_bits(chain, holds):
     shuffle = {"depth": 3, "length": 4, "symbol_size": 1}
     holds(chain(tw.BlockInterleaver(**shuffle), NRZ, noise(1 / 7), SIGN, tw.BlockDeinterleaver(**shuffle)), Q(7))
