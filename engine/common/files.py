@@ -5,11 +5,13 @@ import shutil
 from pathlib import Path
 from uuid import uuid4
 
+from tailwave.engine.common.confinement import check_inside
 from tailwave.engine.common.errors import TailwaveError
 
 
 def check_writable(path: Path) -> None:
     """Refuse a path that cannot be written, before the work that would fill it."""
+    check_inside(path)
     try:
         if path.is_dir():
             raise TailwaveError(f"cannot write {path}: it is a folder. Name a file.")
@@ -25,8 +27,13 @@ def check_writable(path: Path) -> None:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Replace a file in one step: it holds either the old content or all of the new."""
+    """Write a file that a user named."""
     check_writable(path)
+    replace_whole(path, content)
+
+
+def replace_whole(path: Path, content: bytes) -> None:
+    """Replace a file in one step: it holds either the old content or all of the new."""
     target = path.resolve()
     scratch = _beside(target)
     try:

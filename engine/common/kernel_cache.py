@@ -21,7 +21,7 @@ from numba.core.serialize import dumps
 
 from tailwave.engine.common.digest import Digester
 from tailwave.engine.common.errors import TailwaveError
-from tailwave.engine.common.files import write_whole
+from tailwave.engine.common.files import replace_whole
 
 _SEAL_BYTES = sha256().digest_size
 
@@ -59,7 +59,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
             code = dumps(self._format.reduce(compiled))
             with suppress(OSError, TailwaveError):  # a full disk only costs the next run its compiling
                 self._format.locator.ensure_cache_path()
-                write_whole(self._path(signature, compiled.codegen), self._seal(code) + code)
+                replace_whole(self._path(signature, compiled.codegen), self._seal(code) + code)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         variant = str(signature), codegen.magic_tuple(), self._dispatcher.py_func.__closure__

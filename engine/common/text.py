@@ -5,6 +5,7 @@ import re
 import stat
 from pathlib import Path
 
+from tailwave.engine.common.confinement import check_inside
 from tailwave.engine.common.errors import TailwaveError
 
 # The UTF-32 marks come first because the little-endian one begins with that of UTF-16.
@@ -47,6 +48,7 @@ def read_text(path: Path, limit: int, *, code_pages: bool = True) -> str:
 
 def read_bytes(path: Path, limit: int, count: int | None = None) -> bytes:
     """All, or the first `count` bytes, of a regular file of at most `limit` bytes."""
+    check_inside(path)
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
