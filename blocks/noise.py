@@ -15,7 +15,7 @@ _LEVELS = ("variance", "snr_db", "esn0_db", "ebn0_db")
 
 
 class GaussianNoise(Block):
-    """y = x + n, with n white and Gaussian. Give exactly one of its four levels.
+    """y = x + n, with n white and Gaussian (AWGN). Give exactly one of its four levels.
 
     N0 is the variance of complex noise, and twice that of real noise. Es and Eb are sums over a symbol's
     samples, which the engine follows from the modulator through linear blocks, so they hold at any

@@ -88,6 +88,8 @@ class Graph:
         self.blocks: dict[str, Block | Graph] = {}
         self.inputs: list[str] = []
         self.outputs: dict[str, End] = {}
+        #: Where the editor shows each block, and the ports `in.x` and `out.y`. It changes no result.
+        self.layout: dict[str, tuple[int, int]] = {}
         self._net = nx.MultiDiGraph()  # an edge's key is the input that it feeds
         self._net.add_node(BOUNDARY)
         self._size, self._depth = 0, 1
@@ -177,7 +179,7 @@ class Graph:
             self[block]
             changes.setdefault(block, {})[rest] = value
         copy = Graph(self.name, self.notes)
-        copy.inputs = list(self.inputs)
+        copy.inputs, copy.layout = list(self.inputs), dict(self.layout)
         for name, part in self.blocks.items():
             if name in changes:
                 new = changes[name]

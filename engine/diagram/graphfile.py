@@ -11,23 +11,28 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, PlainSerializer, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainSerializer, ValidationError
 
 from tailwave.engine.common import limits
+from tailwave.engine.common.confinement import check_inside
 from tailwave.engine.common.errors import TailwaveError, brief, suggest
 from tailwave.engine.common.files import write_whole
 from tailwave.engine.common.text import read_text
 from tailwave.engine.contract.block import find_block, registered_blocks
 from tailwave.engine.diagram.graph import Graph
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+#: A graph file's JSON, as plain values.
+Content = dict[str, Any]
 
 _folder: ContextVar[Path | None] = ContextVar("folder", default=None)
 _digesting = ContextVar("digesting", default=False)
 
 
 def _anchor(path: Path) -> Path:
-    return Path(os.path.abspath((_folder.get() or Path()) / str(path).replace("\\", "/")))
+    anchored = Path(os.path.abspath((_folder.get() or Path()) / str(path).replace("\\", "/")))
+    check_inside(anchored)
+    return anchored
 
 
 def _relative(path: Path) -> str:
@@ -42,6 +47,7 @@ def _relative(path: Path) -> str:
 
 #: A parameter that names a file: relative to the graph file when saved, absolute in memory.
 RelativePath = Annotated[Path, AfterValidator(_anchor), PlainSerializer(_relative, when_used="json")]
+_Position = Annotated[list[Annotated[int, Field(ge=-(10**9), le=10**9)]], Field(min_length=2, max_length=2)]
 
 
 class _Entry(BaseModel):
@@ -63,6 +69,7 @@ class _Diagram(BaseModel):
     inputs: list[str] = []
     blocks: dict[str, _Entry]
     outputs: dict[str, str] = {}
+    layout: dict[str, _Position] = {}
 
 
 class _File(_Diagram):
@@ -70,20 +77,45 @@ class _File(_Diagram):
 
     model_config = ConfigDict(title="tailwave graph")
     format: Literal["tailwave-graph"]
-    version: Literal[1]
+    version: Literal[1, 2]
 
 
 def to_json(graph: Graph, folder: Path | None = None) -> str:
     """The text of a graph file that is to lie in `folder`."""
-    with _within(folder):
-        content = {"format": "tailwave-graph", "version": FORMAT_VERSION} | _dump(graph)
-    text = json.dumps(content, indent=2, ensure_ascii=False)
+    return write_content(content_of(graph, folder))
+
+
+def from_json(text: str, folder: Path | None = None) -> Graph:
+    with relative_to(folder):
+        return _build(_validate(text), "", 1)
+
+
+def content_of(graph: Graph, folder: Path | None = None) -> Content:
+    with relative_to(folder):
+        return _dump(graph)
+
+
+def read_content(text: str) -> Content:
+    """A file whose form is right, with no block built and no wire followed."""
+    return _validate(text).model_dump(exclude={"format", "version"}, exclude_defaults=True)
+
+
+def write_content(content: Content) -> str:
+    """In the oldest version of the format that can hold it."""
+    version = 2 if _has_layout(content) else 1
+    text = json.dumps({"format": "tailwave-graph", "version": version} | content, indent=2, ensure_ascii=False)
+    if version == 2:  # a position takes one line
+        text = re.sub(r"\[\n +(-?\d+),\n +(-?\d+)\n +\]", r"[\1, \2]", text)
     _check_values(text, "the graph")
     # Left bare, these would be read back as line ends and as a byte-order mark.
     return re.sub("[\x85\u2028\u2029\ufeff]", lambda found: f"\\u{ord(found[0]):04x}", text) + "\n"
 
 
-def from_json(text: str, folder: Path | None = None) -> Graph:
+def _has_layout(content: Content) -> bool:
+    return "layout" in content or any(_has_layout(one["graph"]) for one in content["blocks"].values() if "graph" in one)
+
+
+def _validate(text: str) -> _File:
     content = _parse(text)
     if not isinstance(content, dict) or content.get("format") != "tailwave-graph":
         raise TailwaveError('this is not a graph file, which begins {"format": "tailwave-graph", ...}.')
@@ -93,11 +125,9 @@ def from_json(text: str, folder: Path | None = None) -> Graph:
         )
     content.pop("$schema", None)
     try:
-        diagram = _File.model_validate(content)
+        return _File.model_validate(content)
     except ValidationError as error:
         raise TailwaveError(_explain(error)) from None
-    with _within(folder):
-        return _build(diagram, "", 1)
 
 
 def save(graph: Graph, path: str | os.PathLike[str]) -> None:
@@ -119,7 +149,7 @@ def load(path: str | os.PathLike[str]) -> Graph:
 
 
 def describe_content(graph: Graph) -> str:
-    """Like the graph's file, but with digests in place of data files' names, and without the defaults."""
+    """Like the graph's file, but with digests in place of data files' names, and without defaults or layout."""
     token = _digesting.set(True)
     try:
         return json.dumps(_dump(graph), sort_keys=True)
@@ -151,7 +181,7 @@ def _name_bounds(field: dict[str, Any]) -> dict[str, Any]:
     return {names.get(key, key): value for key, value in field.items()} if "anyOf" in field else field
 
 
-def _dump(graph: Graph) -> dict[str, Any]:
+def _dump(graph: Graph) -> Content:
     blocks = {}
     for name, part in graph.blocks.items():
         entry: dict[str, Any]
@@ -172,6 +202,7 @@ def _dump(graph: Graph) -> dict[str, Any]:
         "inputs": graph.inputs,
         "blocks": blocks,
         "outputs": outputs,
+        "layout": {} if _digesting.get() else {name: list(position) for name, position in graph.layout.items()},
     }
     return {key: value for key, value in whole.items() if value or key in ("name", "blocks")}
 
@@ -181,6 +212,7 @@ def _build(diagram: _Diagram, place: str, depth: int) -> Graph:
     limits.require(len(diagram.blocks), limits.BLOCKS, "blocks in the graph", "Simulate it in parts.")
     limits.require(len(diagram.inputs) + len(diagram.outputs), limits.BLOCKS, "open ports", "Use fewer.")
     graph = Graph(diagram.name, diagram.notes)
+    graph.layout = {name: (x, y) for name, (x, y) in diagram.layout.items()}
     with _at(f"{place}inputs"):
         for name in diagram.inputs:
             graph.input(name)
@@ -264,7 +296,8 @@ def _explain(error: ValidationError) -> str:
 
 
 @contextmanager
-def _within(folder: Path | None) -> Iterator[None]:
+def relative_to(folder: Path | None) -> Iterator[None]:
+    """Read and write the names of data files as a graph file in `folder` does."""
     token = _folder.set(folder)
     try:
         yield

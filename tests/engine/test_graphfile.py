@@ -82,7 +82,7 @@ def test_names_and_notes_come_back_as_they_were(tmp_path, text):
         ("0.5", "0,5", "line 13, column 69: broken JSON"),
         ("0.5", "9" * 5000, "endless number"),
         ("0.5", "[" * 100_000, "nested too deeply"),
-        ('"version": 1', '"version": 2, "new": 0', "the format is 2, and this release reads up to 1. Upgrade"),
+        ('"version": 1', '"version": 3, "new": 0', "the format is 3, and this release reads up to 2. Upgrade"),
         ('"version": 1', '"version": "1"', "version is '1'"),
         ('"version": 1,', "", "version is missing"),
         ("tailwave-graph", "other", "this is not a graph file"),

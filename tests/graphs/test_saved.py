@@ -57,7 +57,7 @@ def test_the_schema_file_is_the_librarys_schema(monkeypatch):
     Draft202012Validator.check_schema(SCHEMA)
 
 
-@pytest.mark.parametrize("path", [*SAVED, FORMAT_1], ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", [*SAVED, FORMAT_1, FORMAT_1.with_stem("graph-v2")], ids=lambda path: path.stem)
 def test_a_file_meets_the_schema(path):
     Draft202012Validator(SCHEMA).validate(read(path))
 
