@@ -2,14 +2,42 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Self
 
 
 class TailwaveError(Exception):
     """Bad input. The message names the place, the value and the remedy."""
 
+    #: The dotted path of the block at fault, and its input, where they are known.
+    block: str | None = None
+    port: str | None = None
+
+    def at(self, block: str, port: str | None = None) -> Self:
+        """Lay the fault on a block, unless it lies on one already."""
+        if self.block is None:
+            self.block, self.port = block, port
+        return self
+
 
 class DivergenceError(TailwaveError):
     """A block's state or output ran away, so the link has no error rate."""
+
+
+def lay_on(error: Exception, block: str) -> None:
+    """Note which block raised an error of any type, which is otherwise left as it is."""
+    if isinstance(error, TailwaveError):
+        error.at(block)
+    else:
+        vars(error).setdefault("_raised_by", block)
+
+
+def as_fault(error: Exception) -> TailwaveError:
+    """Any error as one to show, on the block that raised it."""
+    if isinstance(error, TailwaveError):
+        return error
+    fault = TailwaveError(f"{type(error).__name__}: {error}")
+    fault.block = vars(error).get("_raised_by")
+    return fault
 
 
 def brief(value: object, width: int = 60) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import networkx as nx
 import numpy as np
 
-from tailwave.engine.common.errors import TailwaveError, suggest
+from tailwave.engine.common.errors import TailwaveError, lay_on, suggest
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.contract.block import Block, Run, State
 from tailwave.engine.contract.signals import Draw, Ports, Timing, Wire
@@ -69,7 +69,10 @@ class Node:
         try:
             yield
         except ValueError as error:
-            raise TailwaveError(f"{self}: {str(error).rstrip('.')}.") from error
+            raise TailwaveError(f"{self}: {str(error).rstrip('.')}.").at(self.name) from error
+        except Exception as error:
+            lay_on(error, self.name)
+            raise
 
     def __str__(self) -> str:
         return f"block {self.name!r} ({type(self.block).__name__})"
@@ -82,7 +85,7 @@ def flatten(graph: Graph) -> dict[str, Node]:
     nodes = {}
     for path, block in graph.leaves():
         ports = block.ports()
-        nodes[path] = Node(path, block, ports, {port: _feeder(graph, path, port) for port in ports.inputs})
+        nodes[path] = Node(path, block, ports, {port: feeder(graph, path, port) for port in ports.inputs})
     return nodes
 
 
@@ -97,7 +100,7 @@ def locate(graph: Graph, signal: Signal | str) -> End:
     if names[0] not in scope.blocks:
         raise TailwaveError(f"there is no block {path + names[0]!r}. {suggest(names[0], scope.blocks)}")
     found = scope.signal(".".join(names))
-    return _origin(graph, End(path + found.block, found.port))
+    return origin(graph, End(path + found.block, found.port))
 
 
 def stages(nodes: dict[str, Node]) -> list[list[Node]]:
@@ -113,7 +116,8 @@ def stages(nodes: dict[str, Node]) -> list[list[Node]]:
                 prompt.add_edge(source.block, node.name)
     if not nx.is_directed_acyclic_graph(prompt):
         names = [name for name, _ in nx.find_cycle(prompt)]
-        raise TailwaveError(f"the loop {' → '.join([*names, names[0]])} has no delay. Put a Delay block in it.")
+        loop = " → ".join([*names, names[0]])
+        raise TailwaveError(f"the loop {loop} has no delay. Put a Delay block in it.").at(names[0])
     added = {name: index for index, name in enumerate(nodes)}
     rank = {name: index for index, name in enumerate(nx.lexicographical_topological_sort(prompt, added.get))}
     condensed = nx.condensation(net)
@@ -136,8 +140,9 @@ def upstream(nodes: dict[str, Node], names: list[str], barriers: Set[str] = froz
     return found
 
 
-def _feeder(graph: Graph, path: str, port: str) -> End:
-    return _origin(graph, _source(graph, path, port))
+def feeder(graph: Graph, path: str, port: str) -> End:
+    """The block's output that drives an input."""
+    return origin(graph, _source(graph, path, port))
 
 
 def _source(graph: Graph, path: str, port: str) -> End:
@@ -147,18 +152,19 @@ def _source(graph: Graph, path: str, port: str) -> End:
     assert isinstance(scope, Graph)
     source = scope.sources(name).get(port)
     if source is None:
-        raise TailwaveError(f"input {port!r} of block {path!r} is open. Wire a signal to it.")
+        raise TailwaveError(f"input {port!r} of block {path!r} is open. Wire a signal to it.").at(path, port)
     return End(parent + dot + source.block, source.port)
 
 
-def _origin(graph: Graph, end: End) -> End:
+def origin(graph: Graph, end: End) -> End:
     """Follow a wire in and out of subsystems, back to the block that drives it."""
     seen = set()
     while end not in seen:
         seen.add(end)
         parent, _, name = end.block.rpartition(".")
         if name == BOUNDARY and not parent:
-            raise TailwaveError(f"input {end.port!r} of the graph is open. Use it as a block in another graph.")
+            problem = f"input {end.port!r} of the graph is open. Use it as a block in another graph."
+            raise TailwaveError(problem).at(str(end))
         if name == BOUNDARY:
             end = _source(graph, parent, end.port)
         elif isinstance(part := graph[end.block], Graph):
@@ -166,4 +172,5 @@ def _origin(graph: Graph, end: End) -> End:
             end = End(f"{end.block}.{inner.block}", inner.port)
         else:
             return end
-    raise TailwaveError(f"the wire through {end} feeds itself, with no block on it. Put a Delay block in it.")
+    problem = f"the wire through {end} feeds itself, with no block on it. Put a Delay block in it."
+    raise TailwaveError(problem).at(end.block.removesuffix(f".{BOUNDARY}"))

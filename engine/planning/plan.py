@@ -122,6 +122,15 @@ class Plan:
     def wire(self, end: End) -> Wire:
         return self.nodes[end.block].outputs[end.port]
 
+    def rate_label(self, end: End) -> str:
+        """Like `20 kS/s`, or `10/sym` if no source has a rate."""
+        from quantiphy import Quantity
+
+        wire = self.wire(end)
+        if wire.interval is None:
+            return f"{wire.rate / self.symbols:.4g}/sym"
+        return str(Quantity(1 / wire.interval, "b/s" if wire.kind == "bit" else "S/s").render(prec=2))
+
     def feeding(self, names: list[str]) -> "Plan":
         """The part of the plan that those nodes need."""
         needed = upstream(self.nodes, names)

@@ -43,7 +43,7 @@ def solve_firings(nodes: dict[str, Node]) -> None:
             raise TailwaveError(
                 f"rate mismatch: {source} gives {ratio.numerator} sample{'s' * (ratio.numerator > 1)} for every "
                 f"{ratio.denominator} that {node} takes at {port!r}. Check the samples and bits a symbol on each path."
-            )
+            ).at(node.name, port)
 
 
 def firing_order(stage: list[Node], frames: int) -> Iterator[tuple[Node, range]]:
@@ -64,14 +64,17 @@ def firing_order(stage: list[Node], frames: int) -> Iterator[tuple[Node, range]]
                 done[node.name] = possible
         if done == before:
             names = ", ".join(nodes)
-            raise TailwaveError(f"the loop of {names} has too short a delay for its rates. Lengthen its Delay.")
+            problem = f"the loop of {names} has too short a delay for its rates. Lengthen its Delay."
+            raise TailwaveError(problem).at(stage[0].name)
 
 
 def check_loop(stage: list[Node]) -> None:
     """Refuse a loop that would wait for itself."""
     if stage[0].looped:
         firings = sum(node.firings for node in stage)
-        limits.require(firings, limits.LOOP_FIRINGS, f"firings a frame in the loop of {stage[0]}", "Lower its rate.")
+        what = f"firings a frame in the loop of {stage[0]}"
+        with stage[0].blamed():
+            limits.require(firings, limits.LOOP_FIRINGS, what, "Lower its rate.")
         list(firing_order(stage, 1))
 
 
@@ -83,9 +86,10 @@ def frame_seconds(nodes: dict[str, Node]) -> float | None:
             raise TailwaveError(
                 f"rate mismatch: {node} runs at {clocks[0][1] / seconds:.6g} times the rate that "
                 f"{clocks[0][0]} implies. Give only one of them a rate."
-            )
+            ).at(node.name)
     return clocks[0][1] if clocks else None
 
 
 def _require(samples: Fraction | int, node: Node) -> None:
-    limits.require(int(samples), limits.FRAME_SAMPLES, f"samples a frame at {node}", "Lower the rate ratios.")
+    with node.blamed():
+        limits.require(int(samples), limits.FRAME_SAMPLES, f"samples a frame at {node}", "Lower the rate ratios.")

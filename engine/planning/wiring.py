@@ -91,12 +91,12 @@ class Wiring:
                 raise TailwaveError(
                     f"type mismatch: {node.sources[name]} is {kind}, but {node} takes {wanted} at {name!r}. "
                     f"{_REMEDIES.get((kind, port.kind)) or _REMEDIES.get(kind, 'Convert it first.')}"
-                )
+                ).at(node.name, name)
             if port.unit and (unit := node.inputs[name].unit) not in ("", port.unit):
                 raise TailwaveError(
                     f"unit mismatch: {node.sources[name]} is in {unit}, but {node} takes {port.unit} at {name!r}. "
                     "Put a detector between them, or a gain that sets the unit."
-                )
+                ).at(node.name, name)
 
     def _ask_block(self, node: Node) -> None:
         node.timing = timing = node.block.timing(node.inputs)

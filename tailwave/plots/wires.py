@@ -30,8 +30,6 @@ class Captions:
             self._plan = make_plan(graph)
 
     def __getitem__(self, signal: str) -> Caption:
-        from quantiphy import Quantity
-
         try:
             end = locate(self._graph, signal)
         except TailwaveError:  # it comes from an open input
@@ -40,7 +38,4 @@ class Captions:
             block = self._graph[end.block]
             assert isinstance(block, Block)
             return Caption(block.ports().outputs[end.port].kind)
-        wire = self._plan.wire(end)
-        if wire.interval is None:
-            return Caption(wire.kind, f"{wire.rate / self._plan.symbols:.4g}/sym")
-        return Caption(wire.kind, Quantity(1 / wire.interval, "b/s" if wire.kind == "bit" else "S/s").render(prec=2))
+        return Caption(self._plan.wire(end).kind, self._plan.rate_label(end))
