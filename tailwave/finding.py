@@ -63,6 +63,11 @@ def run_file(path: Path) -> ModuleType:
     return module
 
 
+def files_run() -> list[str]:
+    """The files that `run_file` has run, in order."""
+    return [str(module.__file__) for name, module in list(sys.modules.items()) if name.startswith("_tailwave_file_")]
+
+
 def _from_module(path: Path, name: str) -> Family:
     module = run_file(path)
     found = {
