@@ -1,15 +1,21 @@
-"""A progress bar, for a terminal only."""
+"""Progress, shown as a bar on a terminal or told to a listener."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+Show = Callable[[float | None, str], None]
+
+#: Hears of the progress in place of the bar.
+listener: ContextVar[Show | None] = ContextVar("listener", default=None)
 
 
 @contextmanager
-def progress_bar(text: str) -> Iterator[Callable[[float | None, str], None]]:
+def progress_bar(text: str) -> Iterator[Show]:
     """Yields `show(done, text)`, where `done` runs from 0 to 1, or is None while it cannot be told."""
-    if not (sys.stderr and sys.stderr.isatty()):
-        yield lambda done, text: None
+    if listener.get() or not (sys.stderr and sys.stderr.isatty()):
+        yield listener.get() or (lambda done, text: None)
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn

@@ -53,9 +53,18 @@ def report(
     `probes` are the signals to show, by default the decision's input. The other arguments are those of
     `estimate`, whose result is returned.
     """
-    path, settings = Path(output), settings or {}
+    path = Path(output)
     check_suffix(path, (".html", ".htm"))
     check_writable(path)
+    page, result = compose(graph, path, settings or {}, probes, options)
+    write_whole(path, page.encode(errors="replace"))
+    return result
+
+
+def compose(
+    graph: Source, path: Path, settings: Settings, probes: Iterable[Signal | str], options: dict[str, Any]
+) -> tuple[str, Result]:
+    """The text of a report that is to lie at `path`, and its result."""
     family = find_family(graph)
     drawn = family(settings)
     asked = Options(
@@ -63,10 +72,7 @@ def report(
     )
     link = Link.of(drawn, asked.counter)
     names = [str(signal) for signal in ([probes] if isinstance(probes, Signal | str) else probes)]
-    ends = list(dict.fromkeys(locate(drawn, name) for name in names))
-    deciders = [node for node in link.plan.nodes.values() if isinstance(node.block, Decision)]
-    deciders += filter(None, [link.soft_decoder])
-    ends = ends or [next(iter(node.sources.values())) for node in deciders] or [link.errors]
+    ends = list(dict.fromkeys(locate(drawn, name) for name in names)) or telling_signals(link)
     repeat = _repeat(graph, drawn, settings, asked, names, path)
     result = estimate(drawn, **options)
 
@@ -91,8 +97,7 @@ def report(
         sections="\n".join(f"<section><h2>{title}</h2>\n{body}</section>" for title, body in sections.items() if body),
         version=tailwave.__version__,
     )
-    write_whole(path, page.encode(errors="replace"))
-    return result
+    return page, result
 
 
 def _result(result: Result) -> str:
@@ -164,7 +169,7 @@ def _check_rows(result: Result, asked: Options) -> Iterator[tuple[str, str, str,
 
 def _signal(graph: Graph, end: End, seed: int) -> str:
     images = []
-    for view in _views(make_plan(graph), end):
+    for view in telling_views(make_plan(graph), end):
         try:
             images.append(_image(picture(graph, str(end), view, None, seed), f"{view} of {end}"))
         except TailwaveError as error:  # the estimate is not lost for a picture
@@ -172,7 +177,15 @@ def _signal(graph: Graph, end: End, seed: int) -> str:
     return _row(*images)
 
 
-def _views(plan: Plan, end: End) -> list[str]:
+def telling_signals(link: Link) -> list[End]:
+    """What each decision sees, or else the errors."""
+    deciders = [node for node in link.plan.nodes.values() if isinstance(node.block, Decision)]
+    deciders += filter(None, [link.soft_decoder])
+    return [next(iter(node.sources.values())) for node in deciders] or [link.errors]
+
+
+def telling_views(plan: Plan, end: End) -> list[str]:
+    """The pictures that say something of a signal."""
     if plan.nodes[end.block].timing.settling and end.port in ("taps", "error"):
         return ["taps" if end.port == "taps" else "learning-curve"]
     wire = plan.wire(end)

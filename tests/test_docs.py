@@ -31,7 +31,7 @@ def read(page):
 def commands(shell):
     for line in shell.replace("\\\n", " ").splitlines():
         line = line.removeprefix("python3 launch.py ")
-        if line.startswith("tailwave ") and "--cluster" not in line:
+        if line.startswith("tailwave ") and "--cluster" not in line and not line.startswith("tailwave edit"):
             yield shlex.split(line, comments=True)[1:]
 
 

@@ -36,3 +36,10 @@ def test_the_public_names_need_no_heavy_library():
     loaded = set(subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split())
     assert "tailwave.blocks" in loaded
     assert not loaded & {"matplotlib", "scipy.stats", "scipy.signal", "dask", "distributed"}
+
+
+def test_only_the_editors_command_loads_its_server():
+    code = "import sys, tailwave._public, tailwave.cli; print(*sys.modules)"
+    loaded = set(subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split())
+    assert "tailwave.cli.editing" in loaded
+    assert not loaded & {"tailwave.editor", "starlette", "uvicorn"}

@@ -73,7 +73,7 @@ class Curve:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a .csv or a .json file."""
         check_table_name(Path(path))
-        text = self.to_json() + "\n" if Path(path).suffix.lower() == ".json" else self._csv()
+        text = self.to_json() + "\n" if Path(path).suffix.lower() == ".json" else self.to_csv()
         write_whole(Path(path), text.encode())
 
     def to_json(self) -> str:
@@ -105,7 +105,7 @@ class Curve:
         lines = [_html_row("th", ("", "BER", *heads, ""))] * bool(heads) + [_html_row("td", row) for row in rows]
         return f"<table><caption>{escape(self.name)}</caption>{''.join(lines)}</table>"
 
-    def _csv(self) -> str:
+    def to_csv(self) -> str:
         heads = [f"{name} ({unit})" if unit else name for name, unit in self.units.items()]
         heads += ["status", *_FIGURES, *(f"weights_{name}" for name in _WEIGHTS), "warnings", *_CODED]
         rows: list[list[Any]] = [heads]

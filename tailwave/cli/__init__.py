@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import tailwave
-from tailwave.cli import catalogue, estimating, showing
+from tailwave.cli import catalogue, editing, estimating, showing
 from tailwave.engine.common.errors import TailwaveError
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ for command in (estimating.run, estimating.sweep, estimating.solve):
     app.command()(command)
 for other in showing.COMMANDS:
     app.command()(other)
+app.command()(editing.edit)
 app.command()(catalogue.save)
 app.command()(catalogue.schema)
 app.command("list")(catalogue.list_)
