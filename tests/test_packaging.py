@@ -34,7 +34,7 @@ def test_the_wheel_holds_every_file_of_the_source_and_no_other(wheel):
         if path.is_file() and "__pycache__" not in path.parts
     }
     assert {name for name in wheel.namelist() if ".dist-info/" not in name} == source
-    assert {"tailwave/py.typed", "tailwave/graphs/ppm-apd.json"} <= source
+    assert {"tailwave/py.typed", "tailwave/graphs/ppm-apd.json", "tailwave/editor/page/editor.js"} <= source
 
 
 def test_the_wheel_has_the_licence(wheel):
