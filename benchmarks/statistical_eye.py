@@ -1,7 +1,8 @@
 """The error rate of the link serdes without a DFE, by a statistical eye, from pulses that are probed.
 
-It shares nothing with the estimators, the sampler or the link's own account of its far echoes: each channel is probed
-whole. At each time of sampling, the interference's law is tilted to the threshold and inverted by its Fourier integral.
+It shares nothing with the estimators or the link's own account of its far echoes: each channel is probed whole. Of the
+sampler it takes only the instant. At each time of sampling, the interference's law is tilted to the threshold and
+inverted by its Fourier integral.
 """
 
 import math
@@ -53,27 +54,35 @@ class StatisticalEye:
         channels = [block for _, block in link.leaves() if isinstance(block, tw.SParameterChannel)]
         coarse = [probed([link["tx_ffe"], one.replace(span=None), link["ctle"]], baud) for one in channels]
         self.pulses = [resample(pulse, SYMBOLS * stride * FINER) for pulse in coarse]
-        self.steps, self.peak = stride * FINER, np.abs(self.pulses[0]).argmax()
+        self.steps = stride * FINER
+        self.instant = self._instant(tw.pulse_response(link, "sampler"))
         shaping = np.convolve(probed([link["ctle"]], baud * stride), np.kron(self.ffe.taps, np.eye(stride)[0]))
         self.variance = link["noise"].variance * np.sum(shaping**2)
 
-    def ber(self, phase: float | None = None, offset: float = 0.0) -> float:
+    def _instant(self, sampled: tw.PulseResponse) -> float:
+        """Where the probed pulse has the sampler's nearest cursors. In PAM4, 0.002 UI can be 10% of the error rate."""
+        pulse = self.pulses[0]
+        times = np.abs(pulse).argmax() + self.steps * (self.sampler.phase + np.linspace(-0.01, 0.01, 401))
+        near = np.interp(times[:, None] + self.steps * np.arange(-1, 2), np.arange(len(pulse)), pulse)
+        return float(times[np.sum((near - sampled.cursors[sampled.main - 1 :][:3]) ** 2, axis=1).argmin()])
+
+    def ber(self) -> float:
         """With jitter, an FFE is taken to see the same error of time at all its taps, which the link's does not."""
-        phase, sampler = self.sampler.phase if phase is None else phase, self.sampler
+        sampler = self.sampler
         normals = np.arange(-9, 9.1, 0.75) if sampler.random_jitter else np.zeros(1)
         chances = np.exp(-(normals**2) / 2)
         shifts = {-sampler.dual_dirac_jitter / 2, sampler.dual_dirac_jitter / 2}
-        rates = [[self._at(phase + shift + sampler.random_jitter * z, offset) for z in normals] for shift in shifts]
+        rates = [[self._at(shift + sampler.random_jitter * z) for z in normals] for shift in shifts]
         return float(np.mean(rates, axis=0) @ chances / chances.sum())
 
-    def _at(self, phase: float, offset: float) -> float:
-        row, rest = divmod(self.peak + phase * self.steps, 1)
+    def _at(self, late: float) -> float:
+        row, rest = divmod(self.instant + late * self.steps, 1)
         main, first = divmod(int(row), self.steps)
         rows = first + self.steps * np.arange(SYMBOLS - 1)
         sampled = [np.convolve((1 - rest) * one[rows] + rest * one[rows + 1], self.ffe.taps) for one in self.pulses]
         main += self.ffe.delay
         cursor, others, count = sampled[0][main], np.delete(np.concatenate(sampled), main), len(self.levels)
-        thresholds = self.slicer.spacing * (np.arange(1, count) - count / 2) + offset
+        thresholds = self.slicer.spacing * (np.arange(1, count) - count / 2)
         gray, wrong = np.arange(count) ^ np.arange(count) >> 1, 0.0
         for sent, level in enumerate(self.levels):
             flipped = np.array([int(label ^ gray[sent]).bit_count() for label in gray])

@@ -1,4 +1,4 @@
-"""Times the link serdes on one core, in CPU seconds, and prints the table of docs/benchmarks.md.
+"""Times the link serdes on one core, in CPU seconds, and prints the tables of docs/wireline.md.
 
 python benchmarks/wireline.py [THRU.s4p [AGGRESSOR.s4p ...]] [--port-order 12-34] [--checks]
 """
@@ -12,12 +12,11 @@ from statistical_eye import StatisticalEye
 
 import tailwave as tw
 
-#: No limit on the clock ends a run, so that a busy machine changes no figure.
-ALONE: dict[str, Any] = {"workers": 1, "max_seconds": 3600}
+ALONE: dict[str, Any] = {"workers": 1, "max_seconds": 300}
 CODED = {"modulation": "pam4", "code": "kp4", "noise": "3.5mV"}
 WITHOUT_DFE = {
     "NRZ": {"noise": "4mV"},
-    "PAM4 at 16 GBd": {"modulation": "pam4", "baud": 16e9, "noise": "1.6mV"},
+    "PAM4 at 10 GBd": {"modulation": "pam4", "baud": 10e9, "noise": "4.4mV"},
 }
 
 
@@ -47,8 +46,8 @@ def checks(files: dict[str, Any]) -> None:
         print(
             f"| {name}, no DFE | {tw.estimate(link, **ALONE).headline} | A statistical eye | {known:.2e} |", flush=True
         )
-    link = tw.link("serdes", **files, **CODED | {"noise": "4.6mV"})
-    auto, counted = (tw.estimate(link, method=method, precision=0.2, **ALONE) for method in ("auto", "plain"))
+    link = tw.link("serdes", **files, **CODED | {"noise": "4.8mV"})
+    auto, counted = tw.estimate(link, precision=0.2, **ALONE), tw.estimate(link, method="plain", precision=0.1, **ALONE)
     print(f"| PAM4, DFE and KP4 | {auto.headline}, by {auto.method} | Counting | {counted.headline} |")
 
 
