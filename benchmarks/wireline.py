@@ -17,6 +17,8 @@ CODED = {"modulation": "pam4", "code": "kp4", "noise": "3.5mV"}
 WITHOUT_DFE = {
     "NRZ": {"noise": "4mV"},
     "PAM4 at 10 GBd": {"modulation": "pam4", "baud": 10e9, "noise": "4.4mV"},
+    "PAM4 at 16 GBd": {"modulation": "pam4", "baud": 16e9, "noise": "2.1mV"},
+    "PAM4 with an FFE": {"modulation": "pam4", "noise": "1.3mV", "ffe_pre": 2, "ffe_post": 8, "random_jitter": 0},
 }
 
 

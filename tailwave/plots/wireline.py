@@ -18,6 +18,8 @@ from tailwave.plots.estimates import ber_curve
 
 _DECIBELS_SHOWN = 80
 _BEFORE, _AFTER, _NAMED = 4, 12, range(-1, 4)
+#: Cursors that differ by less than this share of the main one have no room for both their values.
+_CROWDED = 0.05
 
 
 def insertion_loss(graph: Graph, ax: Axes | None = None) -> Axes:
@@ -26,18 +28,19 @@ def insertion_loss(graph: Graph, ax: Axes | None = None) -> Axes:
     channels = [(node, node.block) for node in nodes if isinstance(node.block, SParameterChannel)]
     if not channels:
         raise TailwaveError(f"graph {graph.name!r} has no SParameterChannel, and so no insertion loss. Add one.")
-    ax = prepare(ax, "Insertion loss")
+    ax, highest = prepare(ax, "Insertion loss"), 0.0
     for (node, block), colour in zip(channels, cycle(COLOURS), strict=False):
         response, nyquist = block.response(node.inputs["x"]), block.nyquist(node.inputs["x"])
         end = response.end if isinstance(response, Measured) else 3 * nyquist
         frequencies = np.append(np.linspace(0, min(end, 3 * nyquist), 1500), nyquist)
         *gains, there = 20 * np.log10(np.abs(response(frequencies)).clip(min=1e-15))
+        highest = max(highest, *gains)
         name = literal(block.file.name if block.file else node.name, 30)
         ax.plot(frequencies[:-1], gains, color=colour, linewidth=1, label=f"{name}: {-there:.1f} dB")
         ax.plot(nyquist, there, "o", color=colour, markersize=4)
         ax.axvline(nyquist, color=GREY, linestyle="--", linewidth=0.8)
     ax.margins(x=0)
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], -_DECIBELS_SHOWN))
+    ax.set_ylim(max(ax.get_ylim()[0], -_DECIBELS_SHOWN), highest + 2)
     ax.legend(title="Loss at Nyquist", loc="upper right", fontsize="small", title_fontsize="small", edgecolor="none")
     label(ax.xaxis, "Frequency", "Hz")
     label(ax.yaxis, "Gain", "dB")
@@ -57,6 +60,8 @@ def pulse_response(pulse: PulseResponse, ax: Axes | None = None) -> Axes:
     ax.plot(places, cursors, "o", color=RED, markersize=4, gid="cursors")
     for place in _NAMED:
         cursor, side = cursors[_BEFORE + place], -1 if place < 0 else 1
+        if place > 1 and abs(cursor - cursors[_BEFORE + place - 1]) < _CROWDED * abs(cursors).max():
+            break
         ax.annotate(
             f"{cursor:.3f}".replace("-", "−") if abs(cursors).max() > 0.03 else f"{cursor:.2g}",
             (place, cursor),
