@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -94,7 +94,7 @@ class Serdes(Parameters):
     @cached_property
     def channels(self) -> list[b.SParameterChannel]:
         """The victim's, and then each aggressor's."""
-        common = {"port_order": self.port_order, "up": self.samples_per_symbol}
+        common: dict[str, Any] = {"port_order": self.port_order, "up": self.samples_per_symbol}
         victim = b.SParameterChannel(name="channel", file=self.channel, loss_db=self.loss_db, **common)
         files = enumerate(self.crosstalk, 1)
         return [victim, *(b.SParameterChannel(name=f"crosstalk_{n}", file=file, **common) for n, file in files)]
@@ -140,7 +140,7 @@ def set_up(given: Serdes) -> Setup:
         return Arrivals.through(channels, given.rms, given.bits, given.noise_a_sample)
 
     pres, posts = _tried(given.tx_pre, _TX_PRE), _tried(given.tx_post, _TX_POST)
-    transmitters = [b.TransmitFfe(name="tx_ffe", pre=pre, post=post) for pre, post in product(pres, posts)]
+    transmitters = [b.TransmitFfe(name="tx_ffe", pre=(pre,), post=(post,)) for pre, post in product(pres, posts)]
     designs, near = [one.design() for one in transmitters], arriving(_SEARCHED + given.dfe_taps)
     ctles = map(given.ctle, _tried(given.ctle_db, _CTLE_DB))
     tried = [(receiver.choose(near.received(ctle.fitted(waveform)), designs), ctle) for ctle in ctles]

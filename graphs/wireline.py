@@ -1,6 +1,7 @@
 """A serial link over copper."""
 
 import math
+from typing import Any
 
 from tailwave import blocks as b
 from tailwave.blocks.codes.reed_solomon import STANDARDS
@@ -73,7 +74,7 @@ def _solved(given: Serdes, setup: Setup, signal: Signal, symbols: Signal, spacin
 def _adapted(given: Serdes, setup: Setup, signal: Signal, symbols: Signal, spacing: float) -> Signal:
     """The equalizer starts from the solved taps."""
     ffe, gain = _ffe(setup), spacing / given.spacing
-    common = {
+    common: dict[str, Any] = {
         "name": "equalizer",
         "taps": len(ffe),
         "delay": given.ffe_pre,
@@ -82,8 +83,7 @@ def _adapted(given: Serdes, setup: Setup, signal: Signal, symbols: Signal, spaci
         "step_size": given.adaptation / (gain * given.rms) ** 2,
         "initial": (*ffe, *(-tap for tap in setup.taps.dfe)),
     }
-    equalizer = b.LmsEqualizer(**common)
-    if given.dfe_taps:
-        equalizer = b.DecisionFeedbackEqualizer(feedback=given.dfe_taps, **common)
+    feedback = given.dfe_taps
+    equalizer = b.DecisionFeedbackEqualizer(feedback=feedback, **common) if feedback else b.LmsEqualizer(**common)
     x = _far_echoes(setup, signal, sum(tap**2 for tap in ffe))
     return equalizer(x=x, reference=symbols >> b.Gain(name="levels", gain=gain))

@@ -1,6 +1,7 @@
 """A channel's gain at any frequency: between and beyond a file's points, or from the law of a lossy line."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -19,7 +20,7 @@ _EARLY = 0.01
 _DIELECTRIC = 0.95
 
 
-class Response(Protocol):
+class Response(Hashable, Protocol):
     """A linear system, less any delay that only shifts it."""
 
     @property

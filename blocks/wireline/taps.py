@@ -56,7 +56,7 @@ def shortened(design: Design, span: int, stride: int) -> Design:
     The outer third fades, as a step would echo. A start that is faint beside the lost tail goes too.
     """
     peak, energy = pulses.strongest(design.taps), design.taps**2
-    faint = np.count_nonzero(np.cumsum(energy) <= _FAINT * energy[peak + span * stride :].sum())
+    faint = int(np.count_nonzero(np.cumsum(energy) <= _FAINT * energy[peak + span * stride :].sum()))
     lead = min(span, max(_LEAST_LEAD, -((faint - peak) // stride)))
     first = max(0, peak - lead * stride)
     taps = design.taps[first : peak + span * stride + 1]
@@ -65,7 +65,7 @@ def shortened(design: Design, span: int, stride: int) -> Design:
 
 
 def _period(response: Response, dt: float, up: int) -> int:
-    return up * math.ceil(np.clip(response.duration / dt, _LEAST_TAPS * up, limits.TAPS - up) / up - 1e-6)
+    return up * math.ceil(min(max(response.duration / dt, _LEAST_TAPS * up), limits.TAPS - up) / up - 1e-6)
 
 
 def _sampled(spectrum: Array, count: int) -> Array:
@@ -95,7 +95,7 @@ def _trimmed(period: Array, up: int, symbol: int) -> Design:
     first = last = peak
     for energy in (taps**2, np.convolve(taps, np.ones(min(symbol, len(taps))), "same") ** 2):
         least = _DROPPED**2 * energy.sum()
-        first = min(first, np.count_nonzero(np.cumsum(energy) <= least))
-        last = max(last, np.count_nonzero(np.cumsum(energy[::-1]) > least) - 1)
+        first = min(first, int(np.count_nonzero(np.cumsum(energy) <= least)))
+        last = max(last, int(np.count_nonzero(np.cumsum(energy[::-1]) > least)) - 1)
     lead = (first - peak) % up  # so that the peaks of all channels fall on the same sample of a symbol
     return Design(np.pad(taps[first : last + 1], (lead, 0)), up, 1, int(peak - first + lead))

@@ -32,7 +32,7 @@ class Network:
 
     @property
     def paired(self) -> bool:
-        return self.s.shape[1] == 4
+        return len(self.s[0]) == 4
 
     def evident_order(self) -> str | None:
         """The ports that the lines join, if that is clear."""
