@@ -35,6 +35,8 @@ _EASY = 200_000
 _LAST_BATCHES = 12
 #: Errors are not counted if more than this share of them need a rare event.
 _RARE_SHARE = 0.005
+#: What fitting proposals costs, as a multiple of the search before it.
+_FITTING = 2
 #: Bits in a word whose wrong decisions can all be tilted at once.
 _SHORT_WORD = 256
 #: Samples on all wires that the default time limit allows, generously.
@@ -105,9 +107,11 @@ class Estimator:
         elif not strata.explored:
             self._give_up(counted)
         else:
-            strata.fit()
-            cheaper = _counting_work(counted, self._record.explored, self._options.precision) < strata.allocation.work
-            if free and cheaper and strata.rare_share <= _RARE_SHARE:
+            countable = free and strata.rare_share <= _RARE_SHARE
+            counting = _counting_work(counted, self._record.explored, self._precision) if countable else math.inf
+            if counting > _FITTING * strata.work:
+                strata.fit()
+            if counting <= max(_FITTING * strata.work, strata.allocation.work):
                 self._sample_alone(counted)
             else:
                 strata.sample(self._precision)

@@ -46,6 +46,11 @@ class Stratified:
         """Of the errors found, those that need a rare event."""
         return sum(one.ber for one in self.explored if one.stratum.jumps) / (self.record.explored or 1)
 
+    @property
+    def work(self) -> float:
+        """Samples on all wires that the searches took."""
+        return sum(one.work for one in self.explored)
+
     def explore(
         self,
         window: Window,

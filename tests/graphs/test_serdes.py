@@ -38,14 +38,12 @@ def test_the_statistical_eye_sums_every_pattern():
         assert tail(cursors, levels, 0.01, distance) == pytest.approx(ndtr((sums - distance) / 0.1).mean(), rel=1e-3)
 
 
-PAM4_WITH_AN_FFE = {"modulation": "pam4", "baud": BAUD / 4, "noise": "7mV", "ffe_pre": 1, "ffe_post": 6}
-
-
-@pytest.mark.parametrize("settings", [{"noise": "5.5mV"}, PAM4_WITH_AN_FFE], ids=["nrz", "pam4"])
+@pytest.mark.parametrize(
+    "settings", [{"noise": "5.5mV"}, {"modulation": "pam4", "noise": "2mV", "ffe_pre": 1, "ffe_post": 6}], ids=str
+)
 def test_a_rare_rate_is_the_statistical_eyes(files, settings):
-    settings = files | settings
-    link = tw.link("serdes", **settings, dfe_taps=0, random_jitter=0.01 * ("ffe_pre" not in settings))
-    known = StatisticalEye(link, settings["baud"]).ber()
+    link = tw.link("serdes", **files, **settings, dfe_taps=0, random_jitter=0.01 * ("ffe_pre" not in settings))
+    known = StatisticalEye(link, BAUD).ber()
     assert 1e-15 < known < 1e-9
     assert agrees(tw.estimate(link, precision=0.1, workers=1), known, 0.03)
 

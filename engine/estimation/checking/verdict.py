@@ -134,7 +134,7 @@ def doubts_of_parts(record: Record, options: Options) -> list[str]:
 
 
 def _cut_short(record: Record, options: Options) -> str:
-    so_far = "It had not yet found any."
+    so_far = "It had no value yet."
     if record.explored:
         so_far = f"Those found so far put the BER at roughly {record.explored:.1e}, or more."
     elif record.searching and record.searching < 1:

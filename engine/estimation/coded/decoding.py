@@ -25,7 +25,8 @@ def behind_decoder(window: Window, batches: Batches, options: Options, record: R
     record.searching = 1.0
     cut = batches.perform(find_cut, window)
     try:
-        part = _by_renewal(replace(cut, channel=batches.perform(forgetful, cut)), batches, options, record)
+        channel = batches.perform(forgetful, cut, options.precision)
+        part = _by_renewal(replace(cut, channel=channel), batches, options, record)
     except NotApplicable as why:
         try:
             method, record.coding, record.explored, spent = batches.perform(plan_cloning, cut, (options.seed, "pilot"))

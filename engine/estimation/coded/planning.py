@@ -9,6 +9,7 @@ from tailwave.engine.common.kernel import Array
 from tailwave.engine.estimation.checking.trust import LEAST_EFFECTIVE_ERRORS
 from tailwave.engine.estimation.coded.bursts import MOST_BITS, Bursts, BurstSampler
 from tailwave.engine.estimation.coded.cut import Cut, NotApplicable
+from tailwave.engine.estimation.coded.dependence import independent_after
 from tailwave.engine.estimation.coded.fades import MOST_HELD, FadeSampler, held_streams
 from tailwave.engine.estimation.coded.formula import binomial, coding_of
 from tailwave.engine.estimation.coded.renewal import Renewal, word_model, wrong_symbols
@@ -20,15 +21,15 @@ from tailwave.engine.estimation.sampling.importance import Importance
 from tailwave.engine.running.generator import Key
 
 _PILOTS, _PILOT_TRIALS, _PILOT_FRAMES = 10, 4096, 384
-#: A batch's relative scatter, as a multiple of the precision asked for, and at the most.
-_SCATTER, _MOST_SCATTER = 1.5, 0.15
+#: A batch's relative scatter and its bias, which is half its square, at the most: over the precision asked for.
+_SCATTER, _BIAS = 1.5, 0.12
 #: Samples on all wires that a batch may cost.
 _MOST_WORK = 2**35
 #: Times the frames in which a burst hits enough of a word's symbols.
 _FOLLOWED = 4
 
 
-def forgetful(cut: Cut) -> Window:
+def forgetful(cut: Cut, precision: float) -> Window:
     """The channel's window, with a gap after which no burst is felt any more. A channel with no such gap is refused."""
     window, nodes = cut.channel, cut.channel.link.plan.nodes.values()
     lasting = [node for node in nodes if node.stationary and node.timing.period != 1]
@@ -36,10 +37,11 @@ def forgetful(cut: Cut) -> Window:
     if window.doubts or window.past or lasting or any(node.timing.settling for node in nodes):
         slow = next(iter(lasting or [node for node in nodes if node.stateful]), "a loop")
         raise NotApplicable(f"The channel remembers through {slow}, so its bursts are not independent.")
-    gap = max(window.gap, window.recall * window.link.symbols)
+    recall = independent_after(cut, window.recall * window.link.symbols, precision)
+    gap = max(window.gap, recall)
     if cut.inner and gap and cut.inner.counter.firings == cut.frame_bits:
         inner = find_window(cut.inner)
-        shorter = max(inner.gap, max(inner.recall, window.recall, 1) * window.link.symbols)
+        shorter = max(inner.gap, recall, max(inner.recall * (inner.recall > window.recall), 1) * window.link.symbols)
         window, gap = (inner, shorter) if shorter < gap and not (inner.past or inner.doubts) else (window, gap)
     frames = window.settle + -(-gap // window.link.symbols) + 1
     return replace(window, frames=frames, gap=gap, spans=None) if gap else window
@@ -121,7 +123,7 @@ def _sized(method: Renewal, precision: float, key: Key) -> tuple[Renewal, float]
     rates = np.array([method.batch((*key, "sizing", index), 1).ber for index in range(_PILOTS)])
     logs = np.log(rates[rates > 0])
     variance = logs.var(ddof=1) if len(logs) == _PILOTS else 4.0
-    scatter = min(_SCATTER * precision, _MOST_SCATTER)
+    scatter = min(_SCATTER * precision, math.sqrt(2 * _BIAS * precision))
     trials = method.trials * max(1.0, variance / scatter**2)
     if trials * method.sampler.work > _MOST_WORK:
         trials = _MOST_WORK / method.sampler.work

@@ -9,7 +9,7 @@ the margins' scale and shape cannot mislead; and symbols that have shown few fai
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from statistics import NormalDist
 
@@ -65,6 +65,10 @@ class Exploration:
     even: bool = False
     stepped: bool = False
     others: tuple[SubsetRun, ...] = ()
+    work: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.work = self.trials.decisions / self.stratum.symbols * self.stratum.window.work
 
     @property
     def stratum(self) -> Stratum:

@@ -5,11 +5,12 @@ Method, 2004). Each component has a chance for each data bit, and a normal law i
 which the failures differ from chance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tailwave.engine.common.kernel import Array
+from tailwave.engine.estimation.fitting import leaning as leanings
 from tailwave.engine.estimation.fitting.components import SIGNIFICANT, Components, evened, fit_components
 from tailwave.engine.estimation.fitting.response import Gradients
 from tailwave.engine.estimation.logs import log_sum
@@ -20,9 +21,7 @@ _UNBIASED = 0.03
 _MOST_DIRECTIONS, _MOST_BITS, _MOST_KINDS = 48, 48, 64
 #: So few normals are fitted in every direction.
 _FEW_INPUTS = 64
-#: So few bits are fitted by their frequency among the failures.
-_FEW_BITS = 20
-_FITTED, _REGRESSED = 1536, 4096
+_FITTED = 1536
 
 
 @dataclass
@@ -61,15 +60,19 @@ class _Branch:
     def log_ratio(self, sample: Sample) -> Array:
         y = self.basis.T @ sample.normals[self.rows]
         ratios = log_sum(self.components.log_ratios(y, sample.bits[self.bit_rows].astype(float)))
-        return ratios if self.leaning is None else ratios + _leaning_log_ratio(self.leaning, sample.bits)
+        return ratios if self.leaning is None else ratios + leanings.log_ratio(self.leaning, sample.bits)
 
 
 @dataclass
 class Mixture:
-    """Branches of components, each with its share. What is left over is the true law."""
+    """Branches of components, each with its share. What is left over is the true law.
+
+    chained: the bits that the branches see as running parities, which are fair bits too.
+    """
 
     shares: Array
     branches: list[_Branch]
+    chained: Array
 
     @property
     def scattered(self) -> bool:
@@ -83,9 +86,13 @@ class Mixture:
         chosen = np.searchsorted(np.cumsum(self.shares), random.random(len(sample)))
         for index, branch in enumerate(self.branches):
             branch.apply(sample, np.flatnonzero(chosen == index), random)
+        if self.chained.any():
+            sample.bits[:] = leanings.bits_of(sample.bits, self.chained)
 
     def log_ratio(self, sample: Sample) -> Array:
         """The log of the mixture's density over the true one."""
+        if self.chained.any():
+            sample = replace(sample, bits=leanings.parities(sample.bits, self.chained))
         ratios = np.array([branch.log_ratio(sample) for branch in self.branches]) + np.log(self.shares)[:, None]
         total: Array = np.logaddexp(log_sum(ratios), np.log(1 - self.shares.sum()))
         return total
@@ -117,8 +124,10 @@ def fit_mixture(examples: Examples, rows: Array, gradients: Gradients | None, ra
     """One branch for all the examples, and one for each kind of them if that fits clearly better."""
     guides = gradients.directions[rows] if gradients else np.empty((len(rows), 0))
     guide_kinds = gradients.kinds if gradients else np.empty((2, 0), int)
+    chained = leanings.find_chains(examples.bits, examples.log_chances, examples.kinds[-1])
+    examples = replace(examples, bits=leanings.parities(examples.bits, chained)) if chained.any() else examples
     pooled = _fit_branch(examples, rows, guides, random)
-    best, best_score = Mixture(np.array([1 - _UNBIASED]), [pooled]), pooled.score
+    best, best_score = Mixture(np.array([1 - _UNBIASED]), [pooled], chained), pooled.score
     tried = {1}
     for kinds, guide_kind in zip(examples.kinds, guide_kinds, strict=True):
         labels, kind = np.unique(kinds, return_inverse=True)
@@ -133,7 +142,7 @@ def fit_mixture(examples: Examples, rows: Array, gradients: Gradients | None, ra
         if score > best_score + 0.2:
             # The pooled branch stays, for the kinds that no example has shown yet.
             spread = np.append(0.9 * evened(shares), 0.1)
-            best, best_score = Mixture((1 - _UNBIASED) * spread, [*branches, pooled]), score
+            best, best_score = Mixture((1 - _UNBIASED) * spread, [*branches, pooled], chained), score
     return best
 
 
@@ -143,37 +152,14 @@ def _fit_branch(examples: Examples, rows: Array, guides: Array, random: np.rando
     x, bits = examples.normals[:, chosen], examples.bits[:, chosen].astype(float)
     basis = _directions(x, weights, count, guides)
     y = basis.T @ x
-    bit_rows, leaning, gain = _telling_bits(y, bits, weights, count), _regress_on_bits(examples), 0.0
+    bit_rows, gain = _telling_bits(y, bits, weights, count), 0.0
+    leaning = leanings.regress(examples.bits, examples.log_chances)
     if leaning is not None:
         bit_rows = bit_rows[np.abs(bits[bit_rows] @ weights - 0.5) > 0.499]  # the symbol's own, above all
         leaning[bit_rows] = 0
         gain = float(np.sum(leaning * np.tanh(leaning) - np.log(np.cosh(leaning))))
     components, score = fit_components(y, bits[bit_rows], weights, count, random)
     return _Branch(rows, basis, bit_rows, leaning, components, score + gain)
-
-
-def _regress_on_bits(examples: Examples) -> Array | None:
-    """The slope of the log chance against each of many bits as ±1, if those slopes explain it.
-
-    A bit with the effect h on the margin is then drawn with the odds exp(2θh), however many there are.
-    """
-    known = np.flatnonzero(np.isfinite(examples.log_chances))[-_REGRESSED:]
-    if not _FEW_BITS < len(examples.bits) < len(known) / 2:
-        return None
-    signs, logs = 2.0 * examples.bits[:, known] - 1, examples.log_chances[known]
-    signs, logs = signs - signs.mean(axis=1, keepdims=True), logs - logs.mean()
-    inverse = np.linalg.inv(signs @ signs.T + np.eye(len(signs)))
-    slopes = inverse @ (signs @ logs)
-    scatter = np.sum((logs - slopes @ signs) ** 2) / (len(known) - len(signs))
-    if not scatter < 0.4 * logs.var():
-        return None
-    shrunk: Array = slopes * np.maximum(0, 1 - scatter * inverse.diagonal() / np.maximum(slopes**2, 1e-300))
-    return shrunk.clip(-2.5, 2.5)
-
-
-def _leaning_log_ratio(leaning: Array, bits: Array) -> Array:
-    ratios: Array = 2 * leaning @ bits - np.sum(leaning + np.log(np.cosh(leaning)))
-    return ratios
 
 
 def _thin(weights: Array, random: np.random.Generator) -> tuple[Array, Array]:

@@ -70,7 +70,7 @@ def fit(explored: Exploration, chains: int, precision: float, key: Key) -> Fit:
     for one in _proposals(explored, chains, key):
         fits.append(one)
         needed = max(trials_for(precision, one.cost), LEAST_EFFECTIVE_ERRORS * one.cost)
-        if precision == math.inf or (needed < max(cheap, 2 * (trials.decisions - start)) and not one.blind):
+        if precision == math.inf or (needed < max(cheap, 4 * (trials.decisions - start)) and not one.blind):
             break
     return replace(min(fits, key=lambda one: one.cost), decisions=trials.decisions - start)
 
