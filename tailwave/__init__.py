@@ -6,7 +6,7 @@ The names are loaded on first use, so that `tailwave --help` need not wait for N
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from tailwave._public import *  # noqa: F403
