@@ -47,7 +47,7 @@ def log_ratio(leaning: Array, bits: Array) -> Array:
 def find_chains(bits: Array, log_chances: Array, kinds: Array) -> Array:
     """Which bits tell more of the depth once the running parity before them is added.
 
-    A Gray-coded level is linear in the running parities of its own bits, and a differentially coded one in those of all.
+    A Gray-coded level is linear in the running parities of its bits, and a differentially coded one in those of all.
     """
     (known, depths), rows = _depths(log_chances), np.arange(len(bits))
     if len(bits) <= FEW_BITS or len(known) < len(bits):
