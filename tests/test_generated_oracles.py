@@ -19,7 +19,7 @@ from benchmarks.generated.signalling import NRZ
 from benchmarks.generated.sources import Data
 
 #: Between them they hold every part, and their errors come in short bursts, which are quick to count.
-COUNTED = [2, 46, 53, 63, 72, 75, 78, 80, 82, 89, 95, 110, 112, 114, 121, 126, 133, 141, 153, 156, 172]
+COUNTED = [2, 37, 46, 53, 63, 67, 72, 75, 78, 80, 82, 89, 95, 110, 112, 114, 121, 126, 133, 141, 153, 156, 172]
 TAIL = LongIsi.of(np.cos(np.arange(150)) / np.arange(1, 151) ** 0.5, precursors=2)
 
 

@@ -117,22 +117,24 @@ def tune(
         path = []
         for step in range(steps):
             trials, key = trials_at(theta), (seed, "tune", index, step)
-            sample = trials.draw(size, key)
-            outcome, log_weights = bias.run(trials, sample, key)
-            failed = (outcome.errors > 0) & np.isfinite(log_weights)
-            if failed.sum() < _LEAST_ERRORS:
+            for count in (size, 4 * size, 16 * size):  # a step to a harder point leaves few errors at first
+                sample = trials.draw(count, key)
+                outcome, log_weights = bias.run(trials, sample, key)
+                if (failed := (outcome.errors > 0) & np.isfinite(log_weights)).sum() >= _LEAST_ERRORS:
+                    break
+            else:
                 raise TailwaveError(
-                    f"tuning saw {failed.sum()} errors in {size:,} trials at {brief(vector.settings(theta))}. "
+                    f"tuning saw {failed.sum()} errors in {count:,} trials at {brief(vector.settings(theta))}. "
                     "Go `through` easier operating points first, or start from a stronger bias."
                 )
             log_shares = log_weights[failed] + np.log(outcome.errors[failed])
-            ber = float(np.exp(log_shares).sum()) / size / shape.bits_asked
-            variance = float((normalized(log_shares) ** 2).sum() * size - 1)
+            ber = float(np.exp(log_shares).sum()) / count / shape.bits_asked
+            variance = float((normalized(log_shares) ** 2).sum() * count - 1)
             history.append(TuningStep(index, vector.settings(theta), ber, variance, int(outcome.errors.sum())))
             slopes = _log_weight_slopes(trials_at, theta, sample, trials.run(sample).log_weights)
             theta = _step(draw, theta, slopes, slopes[:, failed] @ normalized(2 * log_shares))
             path.append(theta)
-            spent += trials.decisions + len(theta) * size * shape.symbols
+            spent += trials.decisions + len(theta) * count * shape.symbols
         theta = np.mean(path[len(path) // 2 :], axis=0)  # Polyak's average of the settled half
     settings = vector.settings(theta)
     return Tuning(family({**points[-1], **settings}), settings, tuple(history), spent, _unsettled(path, slopes))

@@ -13,6 +13,8 @@ from tailwave.engine.running.generator import Key
 
 _PILOT_LANES, _LANES, _MOST_LANES = 512, 4096, 2**16
 _MOST_PILOTS = 6
+#: Populations within which every rare event must be met often.
+_MEETING = 4
 #: Errors that a population should meet for each wrong symbol that a word needs.
 _ERRORS_A_STEP = 12
 #: Samples on all wires that a population may cost.
@@ -23,7 +25,8 @@ def plan_cloning(cut: Cut, key: Key) -> tuple[Cloning, Coding, float, int]:
     """Returns the method, what the decoder sees, a rough BER, and the trials spent."""
     enough, layout, work = cut.word.corrects + 1, cut.layouts[0], cut.word_frames * cut.channel.link.plan.work
     most = max(_PILOT_LANES, min(_MOST_LANES, _MOST_WORK // work // 64 * 64))
-    if doubt := next(iter(cut.channel.doubts), None) or rare_hazard(cut.channel, _PILOT_LANES * cut.word_frames):
+    frames = _MEETING * min(most, _LANES) * cut.word_frames
+    if doubt := next(iter(cut.channel.doubts), None) or rare_hazard(cut.channel, frames):
         raise NotApplicable(doubt)
     pilot, spent = Cloning(cut, 0.0, _PILOT_LANES), 0
     while (population := pilot.live(layout, (*key, pilot.lanes))).wrong.sum() < _ERRORS_A_STEP * enough:

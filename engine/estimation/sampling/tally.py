@@ -12,7 +12,7 @@ _KEPT = 200
 _Z = 1.959963984540054
 #: Skewed clusters make a low mean come with a low scatter, which widens the true interval by up to 1.1 times their
 #: `_lumpiness` (Hall, The Bootstrap and Edgeworth Expansion, 1992, 2.6). A run stops when its scatter is low, and
-#: has by then seen less of the tail than there is; the rest of the factor is measured.
+#: has by then seen less of the tail than there is; the rest of the factor is measured. At most it doubles.
 _SKEW_ALLOWANCE = 5.0
 
 
@@ -104,8 +104,9 @@ class Tally:
         ber = self.ber
         scatter = max(0.0, self.xx - 2 * ber * self.xb + ber * ber * self.bb) * self.clusters / (self.clusters - 1)
         # Student's t, to first order, for the uncertainty of the scatter itself.
-        inflation = 1 + (_Z**2 + 1) / (4 * (self.clusters - 1)) + _SKEW_ALLOWANCE * self._lumpiness
-        return max(math.sqrt(scatter) / self.x * inflation, math.sqrt(0.5 / self.raw_errors))
+        inflation = 1 + (_Z**2 + 1) / (4 * (self.clusters - 1)) + min(1, _SKEW_ALLOWANCE * self._lumpiness)
+        right = max(0.2, 1 - self.raw_errors / self.trials) if self.trials else 1
+        return max(math.sqrt(scatter) / self.x * inflation, math.sqrt(0.5 * right / self.raw_errors))
 
     @property
     def _lumpiness(self) -> float:

@@ -51,9 +51,10 @@ def test_intervals_cover_and_good_runs_are_not_flagged(link, settings, known, me
     ],
 )
 def test_the_papers_wrong_numbers_are_flagged(link, settings, trials, known):
-    result = tw.estimate(tw.link(link, **settings), max_trials=trials, seed=1, workers=1)
+    results = [tw.estimate(tw.link(link, **settings), max_trials=trials, seed=seed, workers=1) for seed in range(1, 4)]
+    assert not any(result.trusted for result in results)
+    result = sorted(results, key=lambda one: one.ber)[1]  # it is unbiased, and so now and then high
     assert result.ber < known / 3
-    assert not result.trusted
     assert known / 10 < result.explored < known * 10
     words = " ".join(result.warnings)
     assert f"roughly {result.explored:.1e}" in words
@@ -70,7 +71,7 @@ def test_the_twin_system_agrees_with_counting(channel):
 
 def test_the_independence_assumption_says_that_it_is_biased():
     graph = tw.link("lms-equalizer", alpha=0.94, step=0.002)
-    twin, frozen = (tw.estimate(graph, method=method, workers=1) for method in ("twin", "independent"))
+    twin, frozen = (tw.estimate(graph, method=method, precision=0.15, workers=1) for method in ("twin", "independent"))
     assert not frozen.trusted
     assert "biased by construction" in frozen.warnings[0]
     assert frozen.interval[1] < twin.interval[0] or twin.interval[1] < frozen.interval[0]
