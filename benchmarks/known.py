@@ -149,3 +149,30 @@ CASES = [
         precision=0.2,
     ),
 ]
+
+
+def _coded(group: str, link: str, ber: float, precision: float = 0.1, **settings: Any) -> Case:
+    basis = "union bound, corrected by sampling" if link == "conv-awgn" else "coded_rates.py"
+    return Case(group, link, settings, ber, basis, 0.005, precision)
+
+
+CODED = [
+    _coded("algebraic", "bch-awgn", 3.5401e-14),
+    _coded("algebraic", "bch-awgn", 7.2484e-12, n=7, k=4, ebn0_db=13),
+    _coded("algebraic", "bch-awgn", 9.2796e-14, n=127, k=120, ebn0_db=12),
+    _coded("algebraic", "bch-awgn", 7.7984e-14, n=1023, k=923, ebn0_db=7.8),
+    _coded("algebraic", "ppm-rs", 3.2752e-13),
+    _coded("algebraic", "ppm-rs", 7.5531e-14, order=256, on_power=1.16e-11),
+    _coded("bursts", "pam4-dfe", 2.2538e-13),
+    _coded("bursts", "pam4-dfe", 3.9979e-10, code="none", precoding=False, snr_db=23),
+    _coded("bursts", "pam4-dfe", 7.7613e-15, postcursors=0, precoding=False, snr_db=17.6),
+    _coded("bursts", "pam4-dfe", 4.1664e-10, precoding=False),
+    _coded("bursts", "pam4-dfe", 3.2408e-14, precoding=False, interleave=4, snr_db=17.9),
+    _coded("bursts", "pam4-dfe", 1.3208e-13, postcursors=0.7, precoding=False, snr_db=19.5),
+    _coded("bursts", "pam4-dfe", 4.1888e-16, postcursors=1, precoding=False, snr_db=22),
+    _coded("coded-fading", "ppm-rs", 7.749e-14, on_power=2.2e-11, scintillation_index=0.12),
+    _coded("coded-fading", "ppm-rs", 2.8131e-14, on_power=2e-11, scintillation_index=0.12, interleave=5),
+    _coded("viterbi", "conv-awgn", 1.181e-12, 0.05),
+    _coded("viterbi", "conv-awgn", 5.5847e-9, 0.05, ebn0_db=6),
+    _coded("viterbi", "conv-awgn", 7.8806e-13, 0.05, generators="7,5", ebn0_db=10),
+]

@@ -8,7 +8,7 @@ import math
 import sys
 from statistics import fmean, median
 
-from known import CASES, Case
+from known import CASES, CODED, Case
 
 import tailwave as tw
 
@@ -42,10 +42,10 @@ def check(case: Case, seeds: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("groups", nargs="*", help=", ".join(dict.fromkeys(case.group for case in CASES)))
+    parser.add_argument("groups", nargs="*", help=", ".join(dict.fromkeys(case.group for case in CASES + CODED)))
     parser.add_argument("--seeds", type=int, default=100)
     options = parser.parse_args()
-    cases = [case for case in CASES if case.group in options.groups or not options.groups]
+    cases = [case for case in CASES + CODED if case.group in options.groups or not options.groups]
     if not cases:
         parser.error("no such group")
     print("| link | known | mean / known | covered | trusted | worst, in standard errors | trials |")

@@ -14,6 +14,7 @@ from scipy.signal import lfilter
 from scipy.stats import norm, poisson, sem
 
 import tailwave as tw
+from benchmarks.coded_rates import pam4_dfe
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -124,6 +125,14 @@ def test_coded_downlink(example):
         if point.settings["signal"] == 2:
             rates = counted(**point.settings, random=np.random.default_rng(0))
             assert_agrees(point.result, rates.mean(), doubt=2 * sem(rates) / rates.mean())
+
+
+def test_kp4_behind_a_dfe(example):
+    for point in example.curve:
+        precoding, interleave = example.REMEDIES[point.settings["remedy"]]
+        exact = pam4_dfe(precoding=precoding, interleave=interleave, snr_db=point.settings["snr_db"])
+        assert point.result.trusted
+        assert abs(point.result.ber - exact.ber) < np.ptp(point.result.interval) < 0.61 * point.result.ber
 
 
 def test_measured_channel(example):

@@ -11,8 +11,9 @@ from growth import cores, growth
 from harness import CORES, faults
 from ldpc import ldpc
 from races import links, plain, rare
+from waits import coded, hard
 
-SECTIONS = {section.__name__: section for section in (plain, ldpc, rare, links, growth, cores, commands)}
+SECTIONS = {section.__name__: section for section in (plain, ldpc, rare, links, hard, coded, growth, cores, commands)}
 
 
 def machine() -> str:

@@ -31,7 +31,9 @@ def _rows(folder: Path) -> Iterator[tuple[str, ...]]:
     yield "`tailwave --help`", "1", rounded(seconds), "", verdict("0.5 s", seconds < 0.5)
 
     seconds, output = _median("run ppm-apd --json", folder)
-    yield "`tailwave run ppm-apd`", "1", rounded(seconds), _answer(output), verdict("2 s", seconds < 2)
+    rest = seconds - json.loads(output)["seconds"]
+    yield "`tailwave run ppm-apd`", "1", rounded(seconds), _answer(output), ""
+    yield "The same, less its estimate", "1", rounded(rest), "", verdict("1 s", rest < 1)
 
     seconds, _ = _median(f"{_SWEEP} --output ber.csv", folder, len(CORES), rounds=3)
     with (folder / "ber.csv").open() as file:

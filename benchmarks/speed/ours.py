@@ -46,12 +46,23 @@ def carrier_loop() -> tw.Graph:
     return link
 
 
+def exact_apd() -> tw.Graph:
+    """260 photons for a 1 and 2 for a 0, a gain of 50, thermal noise of 300 electrons and a threshold of 5,500."""
+    link, ampere, watt = tw.Graph("exact-apd"), 1.602176634e-10, 6.62607015e-34 * 299792458 / 810e-9 * 1e9
+    bits = link.add(tw.BitSource(rate=1e9))
+    light = bits >> tw.OokEncoder() >> tw.Laser(on=260 * watt, off=2 * watt)
+    current = light >> tw.ExactApd(gain=50, ionization_ratio=0.02, quantum_efficiency=1)
+    noisy = current >> tw.GaussianNoise(variance=(300 * ampere) ** 2)
+    tw.BerCounter()(sent=bits, received=noisy >> tw.ThresholdDetector(threshold=5500 * ampere))
+    return link
+
+
 def ethernet(**settings: Any) -> tw.Graph:
     return tw.link("ldpc-awgn", code=jobs.ethernet_checks(), **settings)
 
 
 _DRAWN: dict[str, Callable[..., tw.Graph]] = {
-    draw.__name__: draw for draw in (equalized, chain, carrier_loop, ethernet)
+    draw.__name__: draw for draw in (equalized, chain, carrier_loop, exact_apd, ethernet)
 }
 
 
@@ -65,6 +76,7 @@ def estimate(link: str, settings: dict[str, Any], workers: int = 1, **options: A
             "symbols": result.trials,
             "bits": result.raw_errors / result.ber if result.ber else result.trials,
             "ber": result.ber or 0.0,
+            "fer": result.fer or 0.0,
             "precision": result.precision,
             "trusted": result.trusted,
         }

@@ -27,6 +27,7 @@ def _plain_rows() -> Iterator[tuple[str, ...]]:
             peer("komm", "komm_bpsk", symbols=10**7),
         ],
         known=jobs.AWGN_BER,
+        target=15,
     )
     shaped = {"modulation": "qpsk", "samples_per_symbol": jobs.SAMPLES, "span": jobs.SPAN, "rolloff": jobs.ROLLOFF}
     yield from _plain_race(
@@ -100,7 +101,7 @@ def _rare_rows() -> Iterator[tuple[str, ...]]:
     subset = peer("OpenTURNS, subset sampling", "openturns", method="subset", samples=150_000)
     race([own, form], rounds=9)
     yield own.name, rounded(own.median()), own.estimated(jobs.RARE_BER), "", ""
-    for other, target in ((form, 1), (entropy, 50), (subset, 50)):
+    for other, target in ((form, 3), (entropy, 50), (subset, 50)):
         if other is not form:
             race([other], rounds=1, warm=False)
         if other.failure:
@@ -118,18 +119,18 @@ def _rare_rows() -> Iterator[tuple[str, ...]]:
 
 
 def links() -> None:
-    """Every ready-made link at its defaults: time and peak memory."""
+    """The uncoded ready-made links at its defaults: time and peak memory."""
     heading = ("Link", "Seconds", "BER", "True BER", "Plain counting", "Target", "Peak MB", "Target")
     table("Ready-made links at their defaults", heading, map(_link_row, jobs.DEFAULT_BERS))
 
 
 def _link_row(link: str) -> tuple[str, ...]:
     known, precision = jobs.DEFAULT_BERS[link], 0.2 if link == "rls-diversity" else 0.05
-    target = {"lms-equalizer": 3, "rls-diversity": 30}.get(link, 1)
-    limit = 2 * target + 1
+    target = {"lms-equalizer": 0.7, "fsk-diversity": 0.3, "ppm-turbulence": 0.3, "rls-diversity": 5}.get(link, 1)
+    limit = 60 if link == "rls-diversity" else 3
     own = ours(link, "estimate", link=link, settings={}, precision=precision, max_seconds=limit)
     counting = ours(link, "count", link=link, settings={}, symbols=10**12, max_seconds=0.3)
-    race([own, counting], rounds=3 if target < 10 else 1)
+    race([own, counting], rounds=3)
     seconds, megabytes = own.median(), own.runs[-1]["megabytes"]
     reached = all(run["trusted"] for run in own.runs) and own.median("precision") <= precision
     years = (1.96 / precision) ** 2 / known / counting.rate / _YEAR
