@@ -16,6 +16,8 @@ from tailwave.engine.running.generator import Key, numpy_generator
 
 #: Words of a batch that are drawn, and that go through the decoder.
 _DRAWN, _DECODED = 8192, 64
+#: Batches of one size. If more are needed, they were too small, and the next are twice as large.
+_ALIKE, _MOST_DOUBLINGS = 10, 4
 
 
 class Sampler(Protocol):
@@ -50,13 +52,14 @@ class Renewal:
         return self.sampler.work / self.cut.channel.link.symbols
 
     def size(self, index: int) -> int:
-        return self.least
+        return self.least << min(index // _ALIKE, _MOST_DOUBLINGS)
 
     def batch(self, key: Key, size: int) -> Tally:
-        bursts = self.sampler.draw(self.trials, key)
-        ber, fer, ruined = np.sum([self._rates(bursts, layout, key) for layout in self.cut.layouts], axis=0)
-        tally = Tally.of_run(size, int(ruined), ber, fer)
-        tally.endless = ber * min(1.0, bursts.endless * self.cut.word_frames / fer) if fer else 0.0
+        scale = max(1, size // self.least)
+        bursts, finer = self.sampler.draw(scale * self.trials, key), replace(self, fineness=scale * self.fineness)
+        ber, fer, ruined = np.sum([finer._rates(bursts, layout, key) for layout in self.cut.layouts], axis=0)
+        tally = Tally.of_run(size, int(ruined), ber, fer, weight=scale)
+        tally.endless = tally.x * min(1.0, bursts.endless * self.cut.word_frames / fer) if fer else 0.0
         return tally
 
     def _rates(self, bursts: Bursts, layout: Layout, key: Key) -> tuple[float, float, int]:

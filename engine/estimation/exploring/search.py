@@ -111,7 +111,8 @@ def _search(trials: Trials, chains: int, passing: float, floor: float, key: Key,
     stalled = not found.ber and found.reached >= floor
     stepped = stalled or any(level.passing < _CLIFF for level in found.levels)
     sources = _sources(trials.stratum)
-    if not sources or not thorough or not (stepped or _is_uneven(trials, max(found.ber, floor), key)):
+    bridged = bool(trials.stratum.window.bridges)  # its margins are not quite those that decide
+    if not sources or not thorough or not (stepped or bridged or _is_uneven(trials, max(found.ber, floor), key)):
         return Exploration(trials, found, even=True)
     everything, searches = np.concatenate(list(sources.values())), [found]
     with suppress(DivergenceError):  # under noise that the link will never meet

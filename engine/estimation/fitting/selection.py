@@ -131,6 +131,7 @@ def _tilts(training: TrainingSet, responses: list[Response]) -> Iterator[Push | 
     """The tilts worth trying, the cheapest first."""
     stratum, tried = training.trials.stratum, set()
     several = stratum.site.needed > 1
+    exact = not several and not stratum.window.bridges  # errors begin just where a margin ends
     wandering = several and any(jump.picks for jump in stratum.jumps)  # each trial's jumps hit other positions
     local = _local_tilts(training) if stratum.rivals <= _MOST_LOCAL_RIVALS else iter(())
     yield from local if wandering else ()
@@ -141,7 +142,7 @@ def _tilts(training: TrainingSet, responses: list[Response]) -> Iterator[Push | 
         tried.add(len(tilted))
         if several and JointTilt.suits(tilted, stratum.site):
             yield JointTilt(tilted, stratum.site)
-        elif not several and all(one.misfit < _EXACT and not one.input.law for one in tilted):
+        elif exact and all(one.misfit < _EXACT and not one.input.law for one in tilted):
             yield BrinkTilt(tilted)
         elif not several and LeapTilt.suits(tilted, training.trials, training.found.failures):
             yield LeapTilt(tilted)

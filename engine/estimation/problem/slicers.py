@@ -208,12 +208,14 @@ def _step(node: Node, x: Array) -> Step | None:
 
 
 def _bridge(node: Node, x: Array) -> Bridge:
-    """The line through the part of the curve that has not saturated, or else through the signal's own samples."""
-    ramp = np.linspace(x.real.min(), x.real.max(), _RAMP).astype(x.dtype)[:, None]
-    curve = _transfer(node, ramp).real
-    within = (curve > curve.min() + 1e-9 * np.ptp(curve)) & (curve < curve.max() - 1e-9 * np.ptp(curve))
-    x, y = (ramp.real[within], curve[within]) if len(np.unique(curve[within])) > 1 else (x, _transfer(node, x))
-    centred = x - x.mean()
-    gain = float(np.vdot(centred, y).real / max(np.vdot(centred, centred).real, 1e-300)) or 1.0
-    offset = (y.mean() - gain * x.mean()).item()
+    """The line through the middles of the curve's rises, or if it has only one, through the signal's own samples."""
+    ramp = np.linspace(x.real.min(), x.real.max(), _RAMP).astype(x.dtype)
+    curve = _transfer(node, ramp[:, None]).real[:, 0] * 1.0
+    if np.count_nonzero(weights := np.abs(np.diff(curve))) > 1:
+        x, y = ((values[1:] + values[:-1]) / 2 for values in (ramp.real, curve))
+    else:
+        x, y, weights = x.ravel(), _transfer(node, x).ravel(), np.ones(x.size)
+    centre, level = (np.average(values, weights=weights) for values in (x, y))
+    gain = float(np.vdot(weights * (x - centre), y).real / max(weights @ np.abs(x - centre) ** 2, 1e-300)) or 1.0
+    offset = (level - gain * centre).item()
     return Bridge(gain, offset * (abs(offset) > 0.05 * np.abs(y).max()))  # a slight one would only break a symmetry

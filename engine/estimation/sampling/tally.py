@@ -11,9 +11,9 @@ from tailwave.engine.common.kernel import Array
 _KEPT = 200
 _Z = 1.959963984540054
 #: Skewed clusters make a low mean come with a low scatter, which widens the true interval by up to 1.1 times their
-#: `_lumpiness` (Hall, The Bootstrap and Edgeworth Expansion, 1992, 2.6). A run stops when its scatter is low, and
-#: has by then seen less of the tail than there is; the rest of the factor is measured. At most it doubles.
-_SKEW_ALLOWANCE = 5.0
+#: `_lumpiness` (Hall, The Bootstrap and Edgeworth Expansion, 1992, 2.6). Weights have a longer tail than a run that
+#: stops at a low scatter has seen, and their factor is measured. At most the interval doubles.
+_SKEW, _WEIGHTED_SKEW = 1.1, 5.0
 
 
 @dataclass
@@ -48,11 +48,11 @@ class Tally:
             self.words = Tally(**self.words)
 
     @classmethod
-    def of_run(cls, trials: int, raw_errors: int, ber: float, fer: float | None = None) -> "Tally":
+    def of_run(cls, trials: int, raw_errors: int, ber: float, fer: float | None = None, weight: float = 1) -> "Tally":
         """Of a batch that is one cluster, and gives the rates themselves."""
         tally = cls(trials=trials, raw_errors=raw_errors)
-        tally.add_clusters(np.array([ber]), 1.0)
-        tally.words = None if fer is None else cls.of_run(trials, raw_errors, fer)
+        tally.add_clusters(np.array([weight * ber]), weight)
+        tally.words = None if fer is None else cls.of_run(trials, raw_errors, fer, weight=weight)
         return tally
 
     def add_clusters(self, errors: Array, bits: Array | float) -> None:
@@ -103,8 +103,9 @@ class Tally:
             return math.inf
         ber = self.ber
         scatter = max(0.0, self.xx - 2 * ber * self.xb + ber * ber * self.bb) * self.clusters / (self.clusters - 1)
+        allowance = _WEIGHTED_SKEW if self.largest_shares else _SKEW
         # Student's t, to first order, for the uncertainty of the scatter itself.
-        inflation = 1 + (_Z**2 + 1) / (4 * (self.clusters - 1)) + min(1, _SKEW_ALLOWANCE * self._lumpiness)
+        inflation = 1 + (_Z**2 + 1) / (4 * (self.clusters - 1)) + min(1, allowance * self._lumpiness)
         right = max(0.2, 1 - self.raw_errors / self.trials) if self.trials else 1
         return max(math.sqrt(scatter) / self.x * inflation, math.sqrt(0.5 * right / self.raw_errors))
 

@@ -254,10 +254,11 @@ def test_counting_behind_a_block_that_changes_the_rate(chain, holds):
     holds(graph, stats.binom.sf(1, 3, Q(2)), method="plain")
 
 
-def test_a_converter_before_a_slicer_of_four_levels(chain, holds):
-    """The converter's edges fall on the slicer's."""
-    graph = chain(tw.PamModulator(levels=4), noise(1 / 7), tw.Quantizer(bits=3, full_scale=4), tw.PamSlicer(levels=4))
-    holds(graph, 0.75 * Q(7))
+@pytest.mark.parametrize("full_scale", [4, 4.2])
+def test_a_converter_that_moves_some_thresholds_makes_them_fail_most(full_scale, chain, holds):
+    converter, shift = tw.Quantizer(bits=3, full_scale=full_scale), full_scale / 2 - 2
+    graph = chain(tw.PamModulator(levels=4), noise(1 / 7), converter, tw.PamSlicer(levels=4))
+    holds(graph, (Q(7) + Q(7 * (1 - shift)) + Q(7 * (1 + shift))) / 4, precision=0.05)
 
 
 # Rare states
