@@ -8,7 +8,7 @@ its own.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -78,6 +78,13 @@ class Band:
     def _log_miss(self) -> float:
         """Of one row's value, given that it is in no rarer band."""
         return math.log1p(-(self.high - self.low) / (1 - self.low))
+
+    def rarer_than(self, chance: float) -> "Band | None":
+        """With only the first classes of its rows, as far as it is entered in them less often than that."""
+        if not (classes := tuple(one for one in self.classes if self.high * one.stop < chance)):
+            return None
+        stop = classes[-1].stop
+        return replace(self, rows=self.rows[:stop], classes=classes, recent=min(self.recent, stop))
 
     def chance(self, first: range | None) -> float:
         """That the first of the rows in the band is among these, or with None that none is in it."""

@@ -76,6 +76,7 @@ def stratify_whole(window: Window) -> Partition:
             return Partition([], [], f"{too_many} Shorten the link's memory.")
         bands = [band for tail in tails if tail.stream in streams for band in bands_of(window, tail, site, found.parts)]
         bands = [band for one in places[site] for band in place_bands(one, bool(window.past))] + bands
+        bands.sort(key=lambda band: band.high * len(band.rows))
         sources, jumping = dict.fromkeys(stream.node for stream in streams), {band.source for band in bands}
         features = linear.features(site, sources, jumping) if window.past else []
         worst_first = sorted(places[site], key=lambda one: (one.flat, one.margins[0]))
@@ -96,18 +97,17 @@ def undivided(window: Window) -> Stratum | None:
 
 
 def _split(whole: Stratum, bands: list[Band]) -> list[Stratum]:
-    """By the rarest band that a trial enters and where it does, and then in the same way by the other bands.
+    """By the first band that a trial enters and where it does, and then in the same way by the later bands.
 
-    A band that is common enough to be met beside a rarer one is left to chance there.
+    Beside a rarer band, another is left to chance in the rows where it is common enough to be met.
     """
     strata = []
-    for index, band in enumerate(bands := sorted(bands, key=lambda band: band.high * len(band.rows))):
-        rest = [one for one in bands[index + 1 :] if one.key != band.key and one.high * len(one.rows) < _COMMON]
+    for index, band in enumerate(bands):
+        rest = [rare for one in bands[index + 1 :] if one.key != band.key and (rare := one.rarer_than(_COMMON))]
         for jump in _jumps(band):
             jumps = (jump, *whole.jumps) if jump.in_past else (*whole.jumps, jump)
-            apart = [one for one in rest if one.recent == len(one.rows) or not jumps[0].in_past]
             stratum = replace(whole, absent=(*whole.absent, *bands[:index]), jumps=jumps)
-            strata += _split(stratum, apart) if len(jumps) < _MOST_JUMPS else [stratum]
+            strata += _split(stratum, rest) if len(jumps) < _MOST_JUMPS else [stratum]
     return [*strata, replace(whole, absent=(*whole.absent, *bands))]
 
 

@@ -58,7 +58,7 @@ class Stratum:
     parts:    of a frame, of which a trial asks about one.
     rows:     of each stream, those that can move the site's margins. All other draws are taken as they come.
     cycles:   all the link's, and `places` those that matter here. The first of them also picks the symbol.
-    jumps:    the rare events that its trials have. Only the first may lie in the window's past.
+    jumps:    the rare events that its trials have. Those in the window's past come first.
     absent:   bands that they do not enter, as those have strata of their own.
     """
 
@@ -136,7 +136,8 @@ class Stratum:
     @property
     def deepest_picks(self) -> list[float]:
         """For each of the `picks` that may be slow, the value below which it picks the same."""
-        counts = [len(places.order) for places in self.places] + [len(jump.first) for jump in self.jumps[:1]]
+        counts = [len(places.order) for places in self.places]
+        counts += [len(jump.first) for jump in self.jumps for _ in range(jump.picks)]
         return [NormalDist().inv_cdf(0.3 / count) for count in counts]
 
     @cached_property
@@ -144,9 +145,11 @@ class Stratum:
         """Frames from reset in which the slow inputs do nothing."""
         if self.features or self.places or not self.slow or not self.jumps:
             return 0
-        jump = self.jumps[0]
-        stream = next(stream for stream in self.rows if stream[:2] == jump.band.key)
-        return 0 if stream.draw.once else int(jump.band.rows[jump.first].min()) // stream.rate
+        streams, starts = {stream[:2]: stream for stream in self.rows}, []
+        for jump in (jump for jump in self.jumps if jump.in_past):
+            stream = streams[jump.band.key]
+            starts.append(0 if stream.draw.once else int(jump.band.rows[jump.first].min()) // stream.rate)
+        return min(starts)
 
     @property
     def jumps_in_past(self) -> bool:

@@ -277,6 +277,14 @@ def test_a_rare_blockage_into_an_adaptive_receiver(holds):
     holds(counted(bits, LMS(sent >> blockage >> noise(0.15), sent) >> SIGN), blockage.ber(0.15))
 
 
+def test_a_blockage_and_a_pulse_that_fail_most_when_they_meet_before_an_adaptive_receiver(holds):
+    bits, blockage, pulse = random_bits(), Markov(gains=(1, 0.6), down=1e-6, up=0.05), np.zeros(2000)
+    sent, pulse[7] = bits >> NRZ, 0.45
+    heard = tw.Add()(sent >> blockage, bits.graph.add(tw.WaveformSource(samples=list(pulse)))) >> noise(0.1)
+    margins = np.array(blockage.gains)[:, None] + np.append(pulse, -pulse)
+    holds(counted(bits, LMS(heard, sent) >> SIGN), blockage.law() @ Q(margins / 0.1).mean(axis=1))
+
+
 def test_a_state_that_takes_many_common_steps_to_reach(holds):
     bits, walk = random_bits(), Markov(gains=tuple(np.linspace(1, 0.4, 9)), down=0.03, up=0.3)
     sent = bits >> NRZ
