@@ -24,6 +24,8 @@ from tailwave.engine.estimation.sampling.tally import trials_for
 FEW_CHAINS, SPLITTING_CHAINS, MANY_CHAINS = 256, 512, 1024
 #: Splitting's relative variance a trial is about this times log(BER)².
 _SPLITTING_COST = 60
+#: Times `SPLITTING_CHAINS` that a run may have.
+_MOST_GROWTH = 4
 #: A proposal is given up when this many times the trials expected have not passed the checks.
 _PATIENCE = 8
 _FROZEN = (
@@ -57,7 +59,8 @@ class Methods:
                 continue
             yield part
         if can_split:
-            yield self._splitting(self._again(explored, SPLITTING_CHAINS), label, precision)
+            careful = self._again(explored, SPLITTING_CHAINS) if asked == "splitting" else explored
+            yield self._splitting(careful, label, precision)
 
     def explore(self, stratum: Stratum, floor: float, chains: int = FEW_CHAINS) -> Exploration:
         key, frozen = (self.options.seed, "explore", self.record.spent), self.options.method == "independent"
@@ -90,10 +93,14 @@ class Methods:
 
     def _splitting(self, explored: Exploration, label: str, precision: float) -> Part:
         found, stratum = explored.found, explored.stratum
-        method = Splitting(stratum, explored.ladders, most_chains(explored.trials, SPLITTING_CHAINS))
+        trials = trials_for(precision, _splitting_cost(explored, precision))
+        # Small runs are heavy-tailed, so they grow before they become many.
+        runs = trials / (MOVES * SPLITTING_CHAINS * (len(found.levels) + 1))
+        chains = SPLITTING_CHAINS * min(max(round(runs / LEAST_REPEATS), 1), _MOST_GROWTH)
+        method = Splitting(stratum, explored.ladders, most_chains(explored.trials, chains))
         part = Part("splitting", method, f"splitting {label}", stratum.chance, found.ber)
         part.at_least = found.ber * math.exp(-trust.DISAGREEMENT * found.log_error)
-        part.expected = trials_for(precision, _splitting_cost(explored, precision)) * stratum.symbols
+        part.expected = trials * stratum.symbols
         return part
 
 

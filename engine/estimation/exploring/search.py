@@ -134,7 +134,7 @@ def _search(trials: Trials, chains: int, passing: float, floor: float, key: Key,
         with suppress(DivergenceError):
             least = max(floor, NEGLIGIBLE * found.ber)
             found = found.pooled_with(simulate_subsets(trials, chains // 2, (*key, name), HASTY, ByGrowth(rows), least))
-    return _with_other_symbols(Exploration(trials, found, False, stepped), serving, chains, everything, key)
+    return _with_other_symbols(Exploration(trials, found, False, stepped), serving, chains, passing, everything, key)
 
 
 def _sources(stratum: Stratum) -> dict[str, Array]:
@@ -163,7 +163,9 @@ def _suspects(trials: Trials, sources: dict[str, Array], least: float, key: Key)
                 yield name, rows
 
 
-def _with_other_symbols(explored: Exploration, serving: SubsetRun, chains: int, grown: Array, key: Key) -> Exploration:
+def _with_other_symbols(
+    explored: Exploration, serving: SubsetRun, chains: int, passing: float, grown: Array, key: Key
+) -> Exploration:
     """`serving` is the one search whose levels the exploration has."""
     trials, rivals, seen = explored.trials, explored.stratum.rivals, set[int]()
     least = (_NEGLECTED if rivals <= _FEW_SYMBOLS else NEGLIGIBLE) / rivals
@@ -174,7 +176,7 @@ def _with_other_symbols(explored: Exploration, serving: SubsetRun, chains: int, 
             break
         found, ignored = explored.found, tuple(sorted(seen))
         criterion = ByGrowth(grown, ignored) if explored.stepped else ByMargin(ignored)
-        latest = simulate_subsets(trials, chains, (*key, "others", attempt), BRISK, criterion, NEGLIGIBLE * found.ber)
+        latest = simulate_subsets(trials, chains, (*key, "others", attempt), passing, criterion, NEGLIGIBLE * found.ber)
         if latest.ber <= NEGLIGIBLE * found.ber:
             break
         pooled = replace(found.pooled_with(latest), levels=found.levels, criterion=found.criterion)
