@@ -1,6 +1,7 @@
-"""Make the images of docs/pictures.md, tutorial.md and wireline.md: python docs/images/make_pictures.py"""
+"""Make the images of docs/pictures.md, tutorial.md, codes.md and wireline.md: python docs/images/make_pictures.py"""
 
 import re
+import runpy
 from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -63,6 +64,13 @@ def tutorial() -> None:
         shrink(Path("ber.png"), here / "tutorial-sweep.png")
 
 
+def codes() -> None:
+    here = Path(__file__).resolve().parent
+    with TemporaryDirectory() as folder, chdir(folder):
+        runpy.run_path(str(here.parents[1] / "examples" / "kp4_behind_a_dfe.py"))
+        shrink(Path("kp4_behind_a_dfe.png"), here / "codes-kp4.png")
+
+
 def wireline() -> None:
     """Run the page's own code, and draw what it made side by side."""
     here = Path(__file__).resolve().parent
@@ -93,4 +101,5 @@ if __name__ == "__main__":
     for name in ("diagram", "failures", "signals", "estimates", "decoder"):
         shrink(path(name), path(name))
     tutorial()
+    codes()
     wireline()
