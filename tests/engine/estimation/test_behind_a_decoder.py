@@ -7,6 +7,10 @@ from scipy import stats
 
 import tailwave as tw
 from benchmarks.coded_rates import EXACT
+from tailwave.engine.estimation.coded.cut import find_cut
+from tailwave.engine.estimation.coded.planning import forgetful
+from tailwave.engine.estimation.problem.link import Link
+from tailwave.engine.estimation.problem.window import find_window
 
 
 @pytest.mark.parametrize(
@@ -63,3 +67,13 @@ def test_failures_are_those_of_the_channel():
     errors = tw.failures(tw.link("bch-awgn"), 8)
     assert errors.ber == pytest.approx(EXACT["bch-awgn"]().raw_ber, rel=0.2)
     assert errors.sources == {"noise": 1}
+
+
+@pytest.mark.parametrize("echo", [1e-4, 0.5])
+def test_errors_far_apart_are_independent_unless_their_noise_is_correlated(echo):
+    def channel(sent):
+        white = sent.graph.add(tw.WaveformSource(samples=[0.0])) >> tw.GaussianNoise(variance=1 / 9)
+        return tw.Add()(sent, white >> tw.FirFilter(taps=[1, *[0] * 29, echo, *[1e-4] * 10], delay=0))
+
+    gap = forgetful(find_cut(find_window(Link.of(coded(channel, n=255, k=239), None))), 0.2).gap
+    assert (gap >= 30) == (echo == 0.5)
