@@ -18,6 +18,8 @@ _ACCEPTANCE = 0.3
 _SHORT_MOVES, _SHORT_STEP = 0.4, 0.25
 #: The share of the moves that change the data, with few bits and with many or with places.
 _DATA_MOVES, _FEW_BITS = (0.15, 0.4), 24
+#: The share of the moves that scramble a link's branches.
+_SCRAMBLES = 0.15
 _CHAINS_A_KIND = 8
 #: The log of a step stays where jitter still changes it, or it could not be blamed for refusals.
 _LONGEST_STEP = 0.0
@@ -104,8 +106,12 @@ class Chains:
         picks = slice(self._picks.start, self._picks.stop)
         sizes = np.exp(self._random.uniform(math.log(0.03), 0, steps[:, picks].shape))
         steps[:, picks] = sizes * with_data[:, None] * (self._random.random(sizes.shape) < 0.6)
+        branches = self._trials.branches
+        scrambled = (self._random.random(with_data.shape) < _SCRAMBLES * branches.can_scramble) & ~with_data
         for move in range(moves):
             _mix(current.normals, self._bounds, steps[move], self._noise.fill(self.normals[move]))
+            if len(chains := np.flatnonzero(scrambled[move])):
+                self.normals[move][:, chains] = branches.scramble(current.normals[:, chains], self._random)
             self._change_data(move, current, np.flatnonzero(with_data[move]))
             self._judge(move, level.distance)
             refused = ~np.less_equal(self.distances[move], level.distance, out=accepted[move])
@@ -117,7 +123,7 @@ class Chains:
             np.copyto(self.kinds[move], labels, where=refused)
             current, distances, errors = self._visited(move), self.distances[move], self.errors[move]
             labels = self.kinds[move]
-        telling = ~with_data & ~short[:, 0]
+        telling = ~(with_data | scrambled | short[:, 0])
         self.log_steps = _adapt(level.log_steps, jitter.transpose(1, 0, 2)[:, telling], accepted[telling])
 
     def kinds_at(self, indices: Array) -> Array:

@@ -17,6 +17,8 @@ MOST_GROWTH, _BISECTIONS = 2.3, 7
 #: Shares that pass a level, between which it is not worth looking for a better one.
 _USABLE = (0.05, 0.6)
 _MOST_PROBES = 5
+#: A gain's chance to be weaker is raised to this power, to make deep fades common.
+_DEEPENING = 2.5
 
 
 class Population(Protocol):
@@ -46,6 +48,26 @@ class ByMargin:
             return float(level)
         lower = distances[distances < ceiling]
         return float(lower.max()) if len(lower) else ceiling
+
+
+@dataclass(frozen=True, eq=False)
+class InFades(ByMargin):
+    """The margin, with each of the branches' first gains made weaker than its chain's draws say.
+
+    Each further branch that fades deeply is a rare step with no pull towards it, which chains would seldom take.
+    """
+
+    def judge(self, trials: Trials, sample: Sample, level: float | None) -> tuple[Outcome, Array]:
+        return super().judge(trials, self.deepened(trials, sample)[0], level)
+
+    @staticmethod
+    def deepened(trials: Trials, sample: Sample) -> tuple[Sample, Array]:
+        """The trials that the chains stand for, and their weights."""
+        normals, rows = sample.normals.copy(), trials.branches.gains
+        powers = (normals[rows] ** 2).sum(axis=0) / 2
+        chances = (-np.expm1(-powers)).clip(max=1 - 1e-15)
+        normals[rows] *= np.sqrt(-np.log1p(-(chances**_DEEPENING)) / powers)
+        return sample.with_normals(normals), (_DEEPENING * chances ** (_DEEPENING - 1)).prod(axis=0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ import numpy as np
 from tailwave.engine.common.errors import DivergenceError
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.estimation.exploring.chains import MOVES
-from tailwave.engine.estimation.exploring.criteria import MOST_GROWTH, ByGrowth, ByMargin
+from tailwave.engine.estimation.exploring.criteria import MOST_GROWTH, ByGrowth, ByMargin, InFades
 from tailwave.engine.estimation.exploring.subset import (
     BRISK,
     HASTY,
@@ -129,6 +129,9 @@ def _search(trials: Trials, chains: int, passing: float, floor: float, key: Key,
         searches.append(second)
         better = second.ber and (stepped or found.ber < _CLEARLY_MORE * second.ber)
         found = second.pooled_with(found) if better else found.pooled_with(second)
+    if trials.branches.gains.size:
+        searches.append(simulate_subsets(trials, 2 * chains, (*key, "fades"), passing, InFades(), floor))
+        found = found.pooled_with(searches[-1])
     serving = next(one for one in searches if one.levels is found.levels)
     for name, rows in _suspects(trials, sources, max(floor, NEGLIGIBLE * found.ber), key):
         with suppress(DivergenceError):

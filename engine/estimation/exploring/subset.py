@@ -12,7 +12,8 @@ import numpy as np
 from tailwave.engine.common.deadline import OutOfTime
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.estimation.exploring.chains import MOVES, USUAL_MIXING, Chains, Level, Mixing
-from tailwave.engine.estimation.exploring.criteria import FAILED, ByMargin, Criterion
+from tailwave.engine.estimation.exploring.criteria import FAILED, ByMargin, Criterion, InFades
+from tailwave.engine.estimation.logs import effective_count
 from tailwave.engine.estimation.problem.sample import Sample
 from tailwave.engine.estimation.problem.trials import Trials
 from tailwave.engine.running.generator import Key
@@ -129,6 +130,9 @@ def simulate_subsets(
         return SubsetRun(0, math.inf, reached, passed, criterion, steps, population.gather(none), none, none, none)
     kept, weights = population.resample(failing, min(int(np.count_nonzero(failing)), _FAILURES_KEPT))
     failures, errors, endless = population.gather(kept), population.errors.ravel()[kept], np.zeros(len(kept), bool)
+    if isinstance(criterion, InFades):
+        failures, ratios = criterion.deepened(trials, failures)
+        weights, log_variance = weights * ratios, log_variance + 1 / effective_count(weights * ratios)
     if trials.stratum.window.gap:
         outcome = trials.run(failures, "errors", follow=(*key, "bursts"))
         errors, endless = outcome.errors, outcome.endless

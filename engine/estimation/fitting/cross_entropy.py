@@ -7,7 +7,7 @@ import numpy as np
 
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.estimation.exploring.subset import SubsetRun, more_failures
-from tailwave.engine.estimation.fitting.mixture import Examples, fit_mixture
+from tailwave.engine.estimation.fitting.mixture import FEW_INPUTS, Examples, fit_branch, fit_mixture
 from tailwave.engine.estimation.fitting.proposal import Proposal, Push
 from tailwave.engine.estimation.fitting.response import Gradients, gradients_at
 from tailwave.engine.estimation.logs import effective_count, normalized
@@ -40,6 +40,11 @@ class TrainingSet:
     found: SubsetRun
     key: Key
 
+    @property
+    def has_long_branches(self) -> bool:
+        """Whether the link has parallel branches that draw more than one mixture could fit."""
+        return sum(map(len, self.trials.branches.rows)) > FEW_INPUTS
+
     @cached_property
     def gradients(self) -> Gradients:
         return gradients_at(self.trials, self.found.failures)
@@ -64,12 +69,17 @@ class TrainingSet:
         return spelling
 
 
-def learn_setting(training: TrainingSet, tilt: Push | None, key: Key) -> Proposal:
-    """Fit mixtures to the failures, then again and again to their own trials, weighted by their chances."""
+def learn_setting(training: TrainingSet, tilt: Push | None, by_branch: bool, key: Key) -> Proposal:
+    """Fit mixtures to the failures, then again and again to their own trials, weighted by their chances.
+
+    by_branch: each of the link's parallel branches gets a law of its own.
+    """
     trials, found, stratum = training.trials, training.found, training.trials.stratum
     rows = np.setdiff1d(np.arange(stratum.dimensions), tilt.rows if tilt else [])
     random = numpy_generator((*key, "fit"))
     guides = training.gradients if len(rows) - stratum.slow > _VERY_FEW else None
+    branches = [np.isin(rows, own) for own in trials.branches.rows if by_branch and np.isin(rows, own).any()]
+    common = ~np.any([np.arange(len(rows)) < stratum.slow, *branches], axis=0)
 
     def fitted(examples: Examples) -> Proposal:
         slow, past = stratum.slow, None
@@ -78,8 +88,12 @@ def learn_setting(training: TrainingSet, tilt: Push | None, key: Key) -> Proposa
             normals = examples.normals[:slow] + blur * random.standard_normal((slow, len(examples.weights)))
             early = replace(examples, normals=normals, bits=examples.bits[:0], kinds=0 * examples.kinds)
             past = fit_mixture(early, rows[:slow], None, random)
-        late = replace(examples, normals=examples.normals[slow:])
-        return Proposal(past, fit_mixture(late, rows[slow:], guides, random), tilt)
+        mixtures = [fit_mixture(examples.of_rows(common), rows[common], guides, random)]
+        for own in branches:
+            mixtures.append(
+                fit_branch(examples.of_rows(own), rows[own], training.gradients.directions[rows[own]], random)
+            )
+        return Proposal(past, tuple(mixtures), tilt)
 
     failures, kinds = training.many_failures if len(rows) > _VERY_FEW else (found.failures, found.kinds)
     # Chains hardly change their data, so only the decided symbol's bits are taken from them.
@@ -91,14 +105,20 @@ def learn_setting(training: TrainingSet, tilt: Push | None, key: Key) -> Proposa
         proposal = fitted(examples)
         fresh, share = _examples(trials, proposal, rows, (*key, round_number))
         spent = (trials.decisions - before) * (stratum.window.work + stratum.dimensions)
-        if fresh is None or (share < _HOPELESS and spent > _PATIENCE and len(rows) and round_number):
+        if fresh is None or (share < _hopeless(proposal) and spent > _PATIENCE and len(rows) and round_number):
             return proposal
         # The later, the better drawn.
         examples = replace(examples, weights=examples.weights / (2 if len(rows) else 16)) + fresh
-        if share > _AMPLE or share * proposal.runs > 0.25 or _HOPELESS * 10 < share < 1.3 * best_share:
+        stalled = share < 1.3 * best_share and share * proposal.runs > _HOPELESS * 10
+        if share > _AMPLE or share * proposal.runs > 0.25 or stalled:
             break
         best_share = max(share, best_share)
     return fitted(examples)
+
+
+def _hopeless(proposal: Proposal) -> float:
+    """Branches' laws have few numbers to learn, so a handful of good trials mends them."""
+    return _HOPELESS / (proposal.runs if proposal.by_branch else 1)
 
 
 def _examples(trials: Trials, proposal: Proposal, rows: Array, key: Key) -> tuple[Examples | None, float]:
@@ -106,6 +126,7 @@ def _examples(trials: Trials, proposal: Proposal, rows: Array, key: Key) -> tupl
     random = numpy_generator((*key, "draw"))
     size = int(np.clip(min(2**22 // (trials.stratum.dimensions + 1), 8192 // proposal.runs), 256, 2048))
     before, parts, logs, worth = trials.decisions, [], np.empty(0), 0.0
+    enough = _ENOUGH if proposal.by_branch else min(_ENOUGH + 4 * len(rows), 600)
     for part in range(_LARGEST_ROUND):
         sample = trials.draw(size, (*key, part))
         log_weights = proposal.bias_setting(sample, random)
@@ -117,7 +138,7 @@ def _examples(trials: Trials, proposal: Proposal, rows: Array, key: Key) -> tupl
         logs = np.append(logs, log_weights[useful])
         worth = effective_count(normalized(logs)) if len(logs) else 0.0
         runs = max(size * (part + 1), (trials.decisions - before) / trials.stratum.symbols)
-        if worth > min(_ENOUGH + 4 * len(rows), 600) or runs * _HOPELESS > 2 + worth or (worth < 20 and not len(rows)):
+        if worth > enough or runs * _hopeless(proposal) > 2 + worth or (worth < 20 and not len(rows)):
             break
     if not worth:
         return None, 0.0

@@ -12,6 +12,7 @@ import numpy as np
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.estimation.fitting import leaning as leanings
 from tailwave.engine.estimation.fitting.components import SIGNIFICANT, Components, evened, fit_components
+from tailwave.engine.estimation.fitting.involvement import fit_involvement
 from tailwave.engine.estimation.fitting.response import Gradients
 from tailwave.engine.estimation.logs import log_sum
 from tailwave.engine.estimation.problem.sample import Sample
@@ -20,12 +21,14 @@ from tailwave.engine.estimation.problem.sample import Sample
 _UNBIASED = 0.03
 _MOST_DIRECTIONS, _MOST_BITS, _MOST_KINDS = 48, 48, 64
 #: So few normals are fitted in every direction.
-_FEW_INPUTS = 64
+FEW_INPUTS = 64
 _FITTED = 1536
+#: A branch of the link is fitted in so many directions for each that dominates its gradients. More would add noise.
+_FOR_EACH_DOMINANT = 3
 
 
 @dataclass
-class _Branch:
+class _Mode:
     """Components over some `rows` of a sample's normals, along `basis`, and over some of its bits.
 
     leaning: half the log odds of each other bit, where the chance to fail is a product over the bits.
@@ -65,27 +68,27 @@ class _Branch:
 
 @dataclass
 class Mixture:
-    """Branches of components, each with its share. What is left over is the true law.
+    """Modes of components, each with its share. What is left over is the true law.
 
-    chained: the bits that the branches see as running parities, which are fair bits too.
+    chained: the bits that the modes see as running parities, which are fair bits too.
     """
 
     shares: Array
-    branches: list[_Branch]
+    modes: list[_Mode]
     chained: Array
 
     @property
     def scattered(self) -> bool:
         """Whether the noise fails in many separate ways, of which a small search would miss some."""
-        main = self.branches[:-1] or self.branches
-        clusters = [len(branch.components.shares) // 2 for branch in main if branch.basis.size]
+        main = self.modes[:-1] or self.modes
+        clusters = [len(mode.components.shares) // 2 for mode in main if mode.basis.size]
         return len(clusters) > 16 or max(clusters, default=0) > 3
 
     def apply(self, sample: Sample, random: np.random.Generator) -> None:
         """Turn an unbiased sample into one from the mixture."""
         chosen = np.searchsorted(np.cumsum(self.shares), random.random(len(sample)))
-        for index, branch in enumerate(self.branches):
-            branch.apply(sample, np.flatnonzero(chosen == index), random)
+        for index, mode in enumerate(self.modes):
+            mode.apply(sample, np.flatnonzero(chosen == index), random)
         if self.chained.any():
             sample.bits[:] = leanings.bits_of(sample.bits, self.chained)
 
@@ -93,7 +96,7 @@ class Mixture:
         """The log of the mixture's density over the true one."""
         if self.chained.any():
             sample = replace(sample, bits=leanings.parities(sample.bits, self.chained))
-        ratios = np.array([branch.log_ratio(sample) for branch in self.branches]) + np.log(self.shares)[:, None]
+        ratios = np.array([mode.log_ratio(sample) for mode in self.modes]) + np.log(self.shares)[:, None]
         total: Array = np.logaddexp(log_sum(ratios), np.log(1 - self.shares.sum()))
         return total
 
@@ -116,17 +119,20 @@ class Examples:
     def __getitem__(self, lanes: Array) -> "Examples":
         return Examples(*(array[..., lanes] for array in vars(self).values()))
 
+    def of_rows(self, rows: Array) -> "Examples":
+        return replace(self, normals=self.normals[rows])
+
     def __add__(self, other: "Examples") -> "Examples":
         return Examples(*(np.hstack(pair) for pair in zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
 def fit_mixture(examples: Examples, rows: Array, gradients: Gradients | None, random: np.random.Generator) -> Mixture:
-    """One branch for all the examples, and one for each kind of them if that fits clearly better."""
+    """One mode for all the examples, and one for each kind of them if that fits clearly better."""
     guides = gradients.directions[rows] if gradients else np.empty((len(rows), 0))
     guide_kinds = gradients.kinds if gradients else np.empty((2, 0), int)
     chained = leanings.find_chains(examples.bits, examples.log_chances, examples.kinds[-1])
     examples = replace(examples, bits=leanings.parities(examples.bits, chained)) if chained.any() else examples
-    pooled = _fit_branch(examples, rows, guides, random)
+    pooled = _fit_mode(examples, rows, guides, random)
     best, best_score = Mixture(np.array([1 - _UNBIASED]), [pooled], chained), pooled.score
     tried = {1}
     for kinds, guide_kind in zip(examples.kinds, guide_kinds, strict=True):
@@ -135,20 +141,32 @@ def fit_mixture(examples: Examples, rows: Array, gradients: Gradients | None, ra
             continue
         tried.add(len(labels))
         shares = np.bincount(kind, examples.weights) / examples.weights.sum()
-        branches = [
-            _fit_branch(examples[kinds == label], rows, guides[:, guide_kind == label], random) for label in labels
-        ]
-        score = shares @ (np.log(shares) + [branch.score for branch in branches])
+        modes = [_fit_mode(examples[kinds == label], rows, guides[:, guide_kind == label], random) for label in labels]
+        score = shares @ (np.log(shares) + [mode.score for mode in modes])
         if score > best_score + 0.2:
-            # The pooled branch stays, for the kinds that no example has shown yet.
+            # The pooled mode stays, for the kinds that no example has shown yet.
             spread = np.append(0.9 * evened(shares), 0.1)
-            best, best_score = Mixture((1 - _UNBIASED) * spread, [*branches, pooled], chained), score
+            best, best_score = Mixture((1 - _UNBIASED) * spread, [*modes, pooled], chained), score
     return best
 
 
-def _fit_branch(examples: Examples, rows: Array, guides: Array, random: np.random.Generator) -> _Branch:
-    count = 1 / (1 / examples.weights.sum() + 1 / _FITTED)
+def fit_branch(examples: Examples, rows: Array, guides: Array, random: np.random.Generator) -> Mixture:
+    """For one of a link's parallel branches alone. `guides` are its part of the gradients at failures."""
     chosen, weights = _thin(examples.weights, random)
+    axes, sizes, _ = np.linalg.svd(guides, full_matrices=len(rows) <= FEW_INPUTS)
+    dominant = np.count_nonzero(sizes > 0.3 * sizes.max(initial=0))
+    basis = axes[:, : min(_FOR_EACH_DOMINANT * max(dominant, 2), _MOST_DIRECTIONS // 2)]
+    components = fit_involvement(basis.T @ examples.normals[:, chosen], weights, _worth(examples))
+    return Mixture(np.array([1 - _UNBIASED]), [_Mode(rows, basis, rows[:0], None, components, 0.0)], rows[:0])
+
+
+def _worth(examples: Examples) -> float:
+    """In independent trials, once they are thinned."""
+    return float(1 / (1 / examples.weights.sum() + 1 / _FITTED))
+
+
+def _fit_mode(examples: Examples, rows: Array, guides: Array, random: np.random.Generator) -> _Mode:
+    count, (chosen, weights) = _worth(examples), _thin(examples.weights, random)
     x, bits = examples.normals[:, chosen], examples.bits[:, chosen].astype(float)
     basis = _directions(x, weights, count, guides)
     y = basis.T @ x
@@ -159,7 +177,7 @@ def _fit_branch(examples: Examples, rows: Array, guides: Array, random: np.rando
         leaning[bit_rows] = 0
         gain = float(np.sum(leaning * np.tanh(leaning) - np.log(np.cosh(leaning))))
     components, score = fit_components(y, bits[bit_rows], weights, count, random)
-    return _Branch(rows, basis, bit_rows, leaning, components, score + gain)
+    return _Mode(rows, basis, bit_rows, leaning, components, score + gain)
 
 
 def _thin(weights: Array, random: np.random.Generator) -> tuple[Array, Array]:
@@ -171,7 +189,7 @@ def _thin(weights: Array, random: np.random.Generator) -> tuple[Array, Array]:
 
 def _directions(x: Array, weights: Array, count: float, guides: Array) -> Array:
     """Orthonormal directions in which failures may differ from chance. `guides` are gradients at failures."""
-    if len(x) <= min(_FEW_INPUTS, max(8, count / 2)):
+    if len(x) <= min(FEW_INPUTS, max(8, count / 2)):
         return np.eye(len(x))
     mean, power = x @ weights, (x * x) @ weights + 1e-300
     evidence = count * (mean**2 + (power - 1 - np.log(power)))  # about twice the log likelihood ratio

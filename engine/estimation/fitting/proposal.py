@@ -38,18 +38,22 @@ class Push(Protocol):
 class Proposal:
     """Any part may be missing. Each acts on inputs that the one before has left, so their weights multiply.
 
-    past:    for the slow inputs. It is apart from `mixture`, so that many trials can share one past.
-    mixture: for the window's data, fades, and noise that is not linear.
+    past:     for the slow inputs. It is apart from the `mixtures`, so that many trials can share one past.
+    mixtures: for the window's data, fades, and noise that is not linear. After the first, one for each branch.
     """
 
     past: Mixture | None = None
-    mixture: Mixture | None = None
+    mixtures: tuple[Mixture, ...] = ()
     tilt: Push | None = None
 
     @property
     def runs(self) -> int:
         """Runs of the window that one trial takes, at most."""
         return 1 + (self.tilt.runs if self.tilt else 0)
+
+    @property
+    def by_branch(self) -> bool:
+        return len(self.mixtures) > 1
 
     def run(self, trials: Trials, sample: Sample, key: Key) -> tuple[Outcome, Array]:
         """Bias an unbiased sample and run it. Returns the outcome and the log weights."""
@@ -62,7 +66,7 @@ class Proposal:
         return outcome, log_weights - self.tilt.log_ratio(aim, sample, outcome)
 
     def bias_setting(self, sample: Sample, random: np.random.Generator) -> Array:
-        for mixture in filter(None, (self.past, self.mixture)):
+        for mixture in filter(None, (self.past, *self.mixtures)):
             mixture.apply(sample, random)
         return self._setting_log_weights(sample)
 
@@ -87,5 +91,5 @@ class Proposal:
         return np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
 
     def _setting_log_weights(self, sample: Sample) -> Array:
-        mixtures = filter(None, (self.past, self.mixture))
+        mixtures = filter(None, (self.past, *self.mixtures))
         return -sum((mixture.log_ratio(sample) for mixture in mixtures), np.zeros(len(sample)))

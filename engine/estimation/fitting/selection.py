@@ -19,20 +19,19 @@ from tailwave.engine.estimation.exploring.subset import (
 )
 from tailwave.engine.estimation.fitting.brink import BrinkTilt
 from tailwave.engine.estimation.fitting.cross_entropy import TrainingSet, learn_setting
+from tailwave.engine.estimation.fitting.directions import local_tilts
 from tailwave.engine.estimation.fitting.joint_tilt import JointTilt
 from tailwave.engine.estimation.fitting.leap import LeapTilt
 from tailwave.engine.estimation.fitting.local_tilt import LocalTilt
 from tailwave.engine.estimation.fitting.proposal import Proposal, Push
-from tailwave.engine.estimation.fitting.response import Response, sound
+from tailwave.engine.estimation.fitting.response import EXACT, LINEAR, NEARLY_LINEAR, Response, sound
 from tailwave.engine.estimation.fitting.tilt import Tilt
 from tailwave.engine.estimation.logs import effective_count, normalized
 from tailwave.engine.estimation.problem.trials import Trials
 from tailwave.engine.estimation.sampling.tally import Tally, trials_for
 from tailwave.engine.running.generator import Key
 
-#: Misfits below which a source counts as exactly linear, as linear, and as worth trying to tilt.
-_EXACT, _LINEAR, _NEARLY_LINEAR = 1e-4, 0.03, 0.35
-_MOST_DIRECTIONS, _MOST_CURVED, _MOST_LOCAL_RIVALS = 16, 4, 256
+_MOST_LOCAL_RIVALS = 256
 _PILOT_PARTS = 24
 #: Runs of the window, and their samples on all wires, that are not worth saving by a better proposal.
 _CHEAP_RUNS, _CHEAP_WORK = 150_000, 2e8
@@ -93,16 +92,16 @@ def _proposals(explored: Exploration, chains: int, key: Key) -> Iterator[Fit]:
             yield (bare := _judged(trials, Proposal(tilt=tilt), found, (*key, label, "pilot")))
             if not bare.blind and bare.relative_variance < _POOR and _leaves_nothing_to_learn(trials, tilt, key):
                 return
-        lessons = training
-        for attempt in range(2):
-            proposal = learn_setting(lessons, tilt, (*key, label, attempt))
-            scattered = proposal.mixture is not None and proposal.mixture.scattered
-            # What has learnt from some failures cannot be judged by them.
-            judge = test(chains * (3 if scattered else 1), attempt)
-            yield (one := _judged(trials, proposal, judge, (*key, label, attempt, "pilot")))
-            if not one.blind:
-                break
-            lessons = TrainingSet(trials, judge.pooled_with(found), key)  # the test found more ways to fail
+        for by_branch in (training.has_long_branches, not training.has_long_branches)[: 1 + bool(trials.branches.rows)]:
+            lessons = training
+            for attempt in range(2):
+                proposal = learn_setting(lessons, tilt, by_branch, (*key, label, attempt))
+                # What has learnt from some failures cannot be judged by them.
+                judge = test(chains * (3 if proposal.mixtures[0].scattered else 1), attempt)
+                yield (one := _judged(trials, proposal, judge, (*key, label, attempt, "pilot")))
+                if not one.blind:
+                    break
+                lessons = TrainingSet(trials, judge.pooled_with(found), key)  # the test found more ways to fail
 
 
 def _leaves_nothing_to_learn(trials: Trials, tilt: Push, key: Key) -> bool:
@@ -133,16 +132,16 @@ def _tilts(training: TrainingSet, responses: list[Response]) -> Iterator[Push | 
     several = stratum.site.needed > 1
     exact = not several and not stratum.window.bridges  # errors begin just where a margin ends
     wandering = several and any(jump.picks for jump in stratum.jumps)  # each trial's jumps hit other positions
-    local = _local_tilts(training) if stratum.rivals <= _MOST_LOCAL_RIVALS else iter(())
+    local = local_tilts(training) if stratum.rivals <= _MOST_LOCAL_RIVALS else iter(())
     yield from local if wandering else ()
-    for limit in (_LINEAR, _NEARLY_LINEAR):
+    for limit in (LINEAR, NEARLY_LINEAR):
         tilted = [one for one in responses if one.misfit < limit]
         if not any(one.slopes.any() for one in tilted) or len(tilted) in tried:
             continue
         tried.add(len(tilted))
         if several and JointTilt.suits(tilted, stratum.site):
             yield JointTilt(tilted, stratum.site)
-        elif exact and all(one.misfit < _EXACT and not one.input.law for one in tilted):
+        elif exact and all(one.misfit < EXACT and not one.input.law for one in tilted):
             yield BrinkTilt(tilted)
         elif not several and LeapTilt.suits(tilted, training.trials, training.found.failures):
             yield LeapTilt(tilted)
@@ -157,35 +156,3 @@ def _apart(response: Response, positions: int) -> Response:
     slopes = response.slopes.reshape(positions, -1, response.slopes.shape[1])
     own = np.ptp(slopes, axis=1).argmax(axis=0) == np.arange(positions)[:, None]
     return replace(response, slopes=(slopes * own[:, None]).reshape(response.slopes.shape))
-
-
-def _local_tilts(training: TrainingSet) -> Iterator[LocalTilt]:
-    """Along the few inputs, or the few directions among many, that carry failures furthest along their gradients."""
-    gradients, stratum = training.gradients, training.trials.stratum
-    several = stratum.site.needed > 1
-    if not len(gradients.points):
-        return
-    thrust = np.maximum((gradients.directions * gradients.points.normals).mean(axis=1), 0)
-    thrust[: stratum.picks.stop] = 0
-    # A direct path that has faded away has thrust too, but is pinned down, and far from linear.
-    for thrusts in (thrust, thrust * (training.found.failures.normals.var(axis=1) > 0.4)):
-        rows = np.flatnonzero(thrusts > 0.1 * thrusts.max())
-        basis = np.eye(len(rows))
-        if len(rows) > _MOST_DIRECTIONS // 2:
-            wide = np.flatnonzero(thrusts > 1e-3 * thrusts.max())
-            axes, sizes, _ = np.linalg.svd(gradients.directions[wide], full_matrices=False)
-            if (count := int((sizes > 0.2 * sizes[0]).sum())) <= _MOST_DIRECTIONS // 4 and not several:
-                rows, basis = wide, axes[:, :count]
-            else:
-                rows = np.sort(rows[np.argsort(-thrusts[rows])[:_MOST_DIRECTIONS]])
-                basis = np.eye(len(rows))
-        straight = LocalTilt(rows, basis)
-        misfit = straight.misfit(training.trials, gradients.points) if len(rows) else math.inf
-        if _LINEAR < misfit < math.inf and len(basis.T) <= _MOST_CURVED and not several:
-            curved = LocalTilt(rows, basis, curved=True)
-            if curved.misfit(training.trials, gradients.points) < min(_LINEAR, misfit / 4):
-                yield curved
-                return
-        if misfit < _NEARLY_LINEAR:
-            yield straight
-            return

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from tailwave.engine.common.errors import DivergenceError
 from tailwave.engine.common.kernel import Array, kernel
+from tailwave.engine.estimation.problem.branches import Branches
 from tailwave.engine.estimation.problem.past import Pool, Sketch
 from tailwave.engine.estimation.problem.pilot import Edit, EditedFeed
 from tailwave.engine.estimation.problem.sample import Outcome, Sample, margins
@@ -18,7 +20,7 @@ from tailwave.engine.running.generator import Bits, Key, Normals, numpy_generato
 from tailwave.engine.running.scheduler import Scheduler
 
 #: Samples on all wires, or scores, of the trials that run together.
-_TILE_SAMPLES = 2**18
+_TILE_SAMPLES = 2**20
 #: Symbols for which a burst of errors is followed.
 LONGEST_BURST = 2048
 
@@ -105,6 +107,10 @@ class Trials:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_schedulers": {}}
+
+    @cached_property
+    def branches(self) -> Branches:
+        return Branches.of(self.stratum)
 
     def draw(self, count: int, key: Key) -> Sample:
         """Unbiased inputs."""
