@@ -11,7 +11,6 @@ from tailwave.engine.contract.parameters import Parameters
 from tailwave.engine.contract.units import Decibels
 from tailwave.engine.diagram.graph import Graph
 from tailwave.graphs.linear import BIT_RATE
-from tailwave.graphs.link import ready_made
 
 
 class LmsLink(Parameters):
@@ -22,7 +21,6 @@ class LmsLink(Parameters):
     )
 
 
-@ready_made
 def lms_equalizer(given: LmsLink) -> Graph:
     """Levels of ±5 through two bits of echo, and a 6-tap LMS equalizer: trained, then decision-directed."""
     amplitude, samples = 5.0, 9
@@ -55,7 +53,6 @@ class RlsLink(Parameters):
     snr_db: Decibels = Field(default=27.7, ge=-300, le=300, description="a level of 1 over the noise")
 
 
-@ready_made
 def rls_training(given: RlsLink) -> Graph:
     """A 4-tap RLS equalizer, frozen after 15 noisy training symbols: the error rate of its worst pattern."""
     training, worst = "101010110100101", "000100"

@@ -5,7 +5,6 @@ from pydantic import Field
 from tailwave import blocks as b
 from tailwave.blocks.biased_apd.words import Rule
 from tailwave.engine.diagram.graph import Graph, Signal
-from tailwave.graphs.link import ready_made
 from tailwave.graphs.optical import Ppm
 
 
@@ -18,7 +17,6 @@ class PpmShiftUp(Ppm):
     shift: float = Field(default=20_000.0, description="electrons a sample, in empty slots")
 
 
-@ready_made
 def ppm_shift_up(given: PpmShiftUp) -> Graph:
     """The link ppm-apd, with the APD's output shifted up in empty slots and the errors weighted.
 
@@ -38,7 +36,6 @@ class PpmCis(Ppm):
     offset: float = Field(default=0.0, ge=0, description="electrons a sample by which empty slots may trail the pulse")
 
 
-@ready_made
 def ppm_cis(given: PpmCis) -> Graph:
     """The link ppm-apd, with each word biased given its pulse and the errors weighted."""
     link = Graph("ppm-cis")

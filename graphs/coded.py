@@ -15,7 +15,6 @@ from tailwave.engine.contract.units import Decibels, Watts
 from tailwave.engine.diagram.graph import Graph, Signal
 from tailwave.graphs.fading import TurbulentPpm
 from tailwave.graphs.linear import BIT_RATE
-from tailwave.graphs.link import ready_made
 
 Channel = Callable[[Signal], Signal]
 
@@ -38,7 +37,6 @@ class BchLink(Parameters):
     ebn0_db: Decibels = Field(default=10.0, description="Eb/N0, with the energy of a message bit")
 
 
-@ready_made
 def bch_awgn(given: BchLink) -> Graph:
     """A binary BCH or Hamming code on BPSK in white Gaussian noise, with hard decisions."""
     link = Graph("bch-awgn")
@@ -98,7 +96,6 @@ class CodedPpm(TurbulentPpm):
         return max(0, min(limits.FRAME_SAMPLES // slots, (limits.LANE_SAMPLES // slots - 8) // 8))
 
 
-@ready_made
 def ppm_rs(given: CodedPpm) -> Graph:
     """RS(255, 223) over bytes, on PPM to an avalanche photodiode, through slow log-normal turbulence."""
     samples = min(given.samples_per_slot, given.room(given.interleave, given.fade_bytes))
@@ -130,7 +127,6 @@ class Pam4Link(Parameters):
         return [postcursors] if isinstance(postcursors, int | float) else postcursors
 
 
-@ready_made
 def pam4_dfe(given: Pam4Link) -> Graph:
     """Ethernet's Reed-Solomon codes on PAM4, behind a DFE whose errors come in bursts."""
     postcursors = tuple(as_array(given.postcursors).tolist())

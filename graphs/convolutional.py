@@ -8,7 +8,6 @@ from tailwave.engine.contract.parameters import Parameters
 from tailwave.engine.contract.units import Decibels
 from tailwave.engine.diagram.graph import Graph
 from tailwave.graphs.linear import BIT_RATE
-from tailwave.graphs.link import ready_made
 
 
 class ConvolutionalLink(Parameters):
@@ -16,7 +15,6 @@ class ConvolutionalLink(Parameters):
     ebn0_db: Decibels = Field(default=7.5, description="Eb/N0, with the energy of a message bit")
 
 
-@ready_made
 def conv_awgn(given: ConvolutionalLink) -> Graph:
     """An endless convolutional code on BPSK in white Gaussian noise, with unquantized Viterbi decoding."""
     link = Graph("conv-awgn")

@@ -9,7 +9,6 @@ from tailwave.engine.contract.parameters import Parameters
 from tailwave.engine.contract.units import Decibels, Watts
 from tailwave.engine.diagram.graph import Graph, Signal
 from tailwave.graphs.linear import BIT_RATE
-from tailwave.graphs.link import ready_made
 from tailwave.graphs.optical import Ppm
 
 
@@ -28,7 +27,6 @@ class FskLink(Diversity):
     snr_db: Decibels = Field(default=33.01, ge=-300, le=300, description="the mean Eb/N0 of a branch")
 
 
-@ready_made
 def fsk_diversity(given: FskLink) -> Graph:
     """Binary orthogonal FSK over Rayleigh branches, detected noncoherently, with the envelopes summed."""
     branch = Graph("branch")
@@ -54,7 +52,6 @@ class RlsDiversityLink(Diversity):
     sigma_biased: float | None = Field(default=None, gt=0, description="σ*, likewise; the true σ is 0.7071")
 
 
-@ready_made
 def rls_diversity(given: RlsDiversityLink) -> Graph:
     """Slow Rayleigh branches, each with a one-tap RLS equalizer: the error rate of one early symbol."""
     bias = given.model_dump(include={"rho_biased", "sigma_biased"}, exclude_none=True)
@@ -99,7 +96,6 @@ class TurbulentPpm(Ppm):
         return b.LogNormalTurbulence(name="turbulence", scintillation_index=self.scintillation_index, hold=hold)
 
 
-@ready_made
 def ppm_turbulence(given: TurbulentPpm) -> Graph:
     """PPM to an avalanche photodiode through log-normal turbulence, independent from word to word."""
     link = Graph("ppm-turbulence")

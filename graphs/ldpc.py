@@ -9,7 +9,6 @@ from tailwave.engine.contract.parameters import Parameters
 from tailwave.engine.contract.units import Decibels
 from tailwave.engine.diagram.graph import Graph
 from tailwave.graphs.linear import BIT_RATE
-from tailwave.graphs.link import ready_made
 
 
 class _CodeInNoise(Parameters):
@@ -21,7 +20,6 @@ class LdpcLink(Propagation, _CodeInNoise):
     pass
 
 
-@ready_made
 def ldpc_awgn(given: LdpcLink) -> Graph:
     """An LDPC code on BPSK in white Gaussian noise, decoded by belief propagation."""
     link = Graph("ldpc-awgn")

@@ -9,7 +9,6 @@ from tailwave.blocks.modulation import Modulation, Oversampling
 from tailwave.engine.contract.parameters import Parameters
 from tailwave.engine.contract.units import Decibels
 from tailwave.engine.diagram.graph import Graph
-from tailwave.graphs.link import ready_made
 
 #: Nothing depends on it but the time axis of probes.
 BIT_RATE = 1e6
@@ -23,7 +22,6 @@ class QamAwgn(Parameters):
     span: int = Field(default=8, ge=1, description="of each filter, in symbols")
 
 
-@ready_made
 def qam_awgn(given: QamAwgn) -> Graph:
     """Gray-coded PSK or QAM in white Gaussian noise."""
     link = Graph("qam-awgn")
@@ -56,7 +54,6 @@ class NrzFilter(Parameters):
     bandwidth: float = Field(default=0.6, gt=0, description="the cutoff over the bit rate")
 
 
-@ready_made
 def nrz_filter(given: NrzFilter) -> Graph:
     """Levels of ±1 in white noise, filtered and sampled at the peak of the pulse response."""
     link = Graph("nrz-filter")

@@ -10,7 +10,6 @@ from tailwave.blocks.optical.detectors import ELECTRON_CHARGE
 from tailwave.engine.contract.parameters import Parameters
 from tailwave.engine.contract.units import Amperes, AmperesPerRootHertz, Metres, Seconds, Watts
 from tailwave.engine.diagram.graph import Graph, Signal
-from tailwave.graphs.link import ready_made
 
 
 class Receiver(Parameters):
@@ -56,7 +55,6 @@ class Ppm(Receiver):
         return scores >> b.PpmDecoder(name="decoder", order=self.order)
 
 
-@ready_made
 def ppm_apd(given: Ppm) -> Graph:
     """M-ary pulse position modulation, received by an avalanche photodiode."""
     link = Graph("ppm-apd")
@@ -72,7 +70,6 @@ class Ook(Receiver):
     threshold: float = Field(default=0.5, description="of the way from the mean off level to the mean on level")
 
 
-@ready_made
 def ook_apd(given: Ook) -> Graph:
     """On-off keying, received by an avalanche photodiode and integrated over the bit."""
     apd = b.WmcApd(**given.apd())

@@ -7,11 +7,9 @@ from tailwave import blocks as b
 from tailwave.blocks.codes.reed_solomon import STANDARDS
 from tailwave.engine.diagram.graph import Graph, Signal
 from tailwave.graphs.coded import reed_solomon
-from tailwave.graphs.link import ready_made
 from tailwave.graphs.serdes_setup import Serdes, Setup, rounded, set_up
 
 
-@ready_made
 def serdes(given: Serdes) -> Graph:
     """NRZ or PAM4 over a backplane, with its equalizers, crosstalk, jitter and FEC."""
     link, setup = Graph("serdes"), set_up(given)

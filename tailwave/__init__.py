@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> Any:
-        if name in ("_public", "blocks", "cli", "engine", "graphs", "plots"):
+        if name in ("_public", "api", "blocks", "cli", "engine", "graphs", "painters", "plots"):
             return import_module(f"tailwave.{name}")
         if not name.startswith("_") or name == "__all__":
             public = import_module("tailwave._public")

@@ -1,11 +1,9 @@
 """The names that `import tailwave` offers. Once released, they keep working."""
 
-from importlib import import_module
-from typing import Any
-
-from tailwave import blocks
+from tailwave import painters  # noqa: F401
 from tailwave.api import estimate, failures, link, scan, solve, sound, sweep, tune
-from tailwave.blocks import *  # noqa: F403
+from tailwave.blocks import _library
+from tailwave.blocks._library import *  # noqa: F403
 from tailwave.blocks.wireline.pulse import PulseResponse
 from tailwave.engine.campaign.bathtub import Bathtub
 from tailwave.engine.campaign.campaign import Interrupted
@@ -75,15 +73,4 @@ __all__ = [
     "sweep",
     "tune",
 ]
-__all__ += blocks.__all__
-
-
-def _painter(name: str) -> Any:
-    """A function of the plots, which are imported only when something is drawn."""
-    return staticmethod(lambda *args, **options: getattr(import_module("tailwave.plots"), name)(*args, **options))
-
-
-Probe.painter = _painter("waveform")
-Curve.painter = _painter("ber_curve")
-Bathtub.painter = _painter("bathtub")
-Graph.painter = _painter("diagram_svg")
+__all__ += _library.__all__

@@ -1,7 +1,7 @@
 """The block contract."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, ClassVar, Protocol, Self, TypeVar, runtime_checkable
@@ -16,6 +16,7 @@ from tailwave.engine.contract.signals import Draw, Ports, Timing, Wire, Wires
 
 State = dict[str, Array]
 _REGISTRY: dict[str, type["Block"]] = {}
+_LOADERS: list[Callable[[str | None], object]] = []
 
 
 @runtime_checkable
@@ -177,17 +178,27 @@ class Counter(Block):
     )
 
 
+def load_on_demand(load: Callable[[str | None], object]) -> None:
+    """Offer a library, whose `load` registers the block of a type name, or all of its blocks for None."""
+    _LOADERS.append(load)
+
+
 def find_block(type_name: str) -> type[Block]:
-    """The class registered under a name. Nothing is imported."""
+    """The class registered under a name. Nothing is imported but a library that was offered."""
+    for load in _LOADERS:
+        if type_name not in _REGISTRY:
+            load(type_name)
     if type_name in _REGISTRY:
         return _REGISTRY[type_name]
-    remedy = suggest(type_name, _REGISTRY)
+    remedy = suggest(type_name, sorted(registered_blocks()))
     if "." in type_name:
         remedy = "Import the module that defines it first, or name its file with --blocks."
     raise TailwaveError(f"there is no block type {brief(type_name)}. {remedy}")
 
 
 def registered_blocks() -> dict[str, type[Block]]:
+    for load in _LOADERS:
+        load(None)
     return dict(_REGISTRY)
 
 

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import tailwave as tw
 from tailwave.cli import options as o
 from tailwave.engine.common.errors import TailwaveError
 
@@ -52,10 +51,13 @@ def run(
 ) -> None:
     """Estimate a link's bit error rate."""
     drawn = o.draw(graph, settings, blocks)
+    from tailwave import api
+    from tailwave.engine.campaign.campaign import Interrupted
+
     try:
         with o.users_code(None):
-            result = tw.estimate(drawn, **estimate_options(context))
-    except tw.Interrupted as stop:
+            result = api.estimate(drawn, **estimate_options(context))
+    except Interrupted as stop:
         print("Stopped." if stop.known else "Stopped before anything was known.", file=sys.stderr)
         if stop.known:
             _print_result(drawn.name, stop.known, as_json)
@@ -87,6 +89,8 @@ def sweep(
     as_json: o.Json = False,
 ) -> None:
     """Estimate the BER over a range of one or more parameters."""
+    from tailwave import api
+    from tailwave.engine.campaign.campaign import Interrupted
     from tailwave.engine.campaign.curve import check_table_name
     from tailwave.engine.campaign.rates import of_frames
     from tailwave.engine.campaign.sweep import Sweep
@@ -114,8 +118,8 @@ def sweep(
 
     try:
         with o.users_code(None) if as_json else nullcontext():
-            curve: Curve = tw.sweep(family, values, settings=fixed, on_point=report, **estimate_options(context))
-    except tw.Interrupted as stop:
+            curve: Curve = api.sweep(family, values, settings=fixed, on_point=report, **estimate_options(context))
+    except Interrupted as stop:
         curve, stopped = stop.known, True
         for point in curve:
             if point.status in ("stopped", "not reached"):
@@ -154,6 +158,8 @@ def solve(
     as_json: o.Json = False,
 ) -> None:
     """Find the value of a parameter that meets a target BER or FER."""
+    from tailwave import api
+    from tailwave.engine.campaign.campaign import Interrupted
     from tailwave.finding import find_family
 
     low, colon, high = (between or "").partition(":")
@@ -162,7 +168,7 @@ def solve(
     try:
         with o.users_code(blocks):
             family = find_family(graph)
-            solution = tw.solve(
+            solution = api.solve(
                 family,
                 parameter,
                 ber,
@@ -171,7 +177,7 @@ def solve(
                 settings=o.pairs("--set", settings, family),
                 **estimate_options(context),
             )
-    except tw.Interrupted as stop:
+    except Interrupted as stop:
         print("Stopped. The estimates so far:", file=sys.stderr)
         print(stop.known.to_json() if as_json else stop.known)
         raise typer.Exit(_INTERRUPTED) from None

@@ -68,11 +68,12 @@ def _block_paths(family: "Family", texts: list[str]) -> list[str]:
 
 
 @cache
-def _load_library() -> None:
-    """Register the library's blocks and the painters. All that this makes lasts, so no collection need look at it."""
+def _load_engine() -> None:
+    """All that this makes lasts, so no collection need look at it."""
     gc.disable()
     try:
-        import_module("tailwave._public")
+        import_module("tailwave.api")
+        import_module("tailwave.painters")
         gc.freeze()
     finally:
         gc.enable()
@@ -81,7 +82,7 @@ def _load_library() -> None:
 @contextmanager
 def users_code(blocks: list[Path] | None) -> Iterator[None]:
     """Load users' blocks. What their code prints goes to standard error, to keep --json clean."""
-    _load_library()
+    _load_engine()
     from tailwave.finding import run_file
 
     with redirect_stdout(sys.stderr):
@@ -92,8 +93,8 @@ def users_code(blocks: list[Path] | None) -> Iterator[None]:
 
 def draw(name: str, settings: list[str] | None, blocks: list[Path] | None) -> "Graph":
     """The graph that a command's GRAPH, --set and --blocks describe."""
-    from tailwave.finding import find_family
-
     with users_code(blocks):
+        from tailwave.finding import find_family
+
         family = find_family(name)
         return family(pairs("--set", settings, family))

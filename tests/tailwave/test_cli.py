@@ -47,7 +47,8 @@ def cli(tmp_path, monkeypatch, capsys):
     (tmp_path / "cut.json").write_text('{"format": ')
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(block, "_REGISTRY", {name: kind for name, kind in block._REGISTRY.items() if "." not in name})
+    library = {name: kind for name, kind in block.registered_blocks().items() if "." not in name}
+    monkeypatch.setattr(block, "_REGISTRY", library)
 
     def run(*words):
         monkeypatch.setattr(sys, "argv", ["tailwave", *words])
