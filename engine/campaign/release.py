@@ -15,8 +15,10 @@ def _content_key() -> str:
         for root in (spec and spec.submodule_search_locations) or ():
             for folder, inner, names in os.walk(root):
                 inner[:] = filter(_is_source, inner)
-                for path in (Path(folder, name) for name in names if name.endswith(".py") and _is_source(name[:-3])):
-                    files[f"{package}/{path.relative_to(root).as_posix()}"] = path.read_bytes().replace(b"\r\n", b"\n")
+                place = "/".join([package, *Path(folder).relative_to(root).parts])
+                for name in (name for name in names if name.endswith(".py") and _is_source(name[:-3])):
+                    with open(os.path.join(folder, name), "rb", buffering=0) as file:
+                        files[f"{place}/{name}"] = file.read().replace(b"\r\n", b"\n")
     return sha256(b"\0".join(name.encode() + b"\0" + files[name] for name in sorted(files))).hexdigest()[:12]
 
 
