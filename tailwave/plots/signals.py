@@ -37,7 +37,7 @@ def waveform(probe: Probe, ax: Axes | None = None) -> Axes:
 
 
 def eye(probe: Probe, ax: Axes | None = None) -> Axes:
-    """Stretches of two symbols laid over each other, centred where the eye is widest. Of I, if complex."""
+    """Stretches of two symbols laid over each other, centred on the eye's widest sample. Of I, if complex."""
     period = round(probe.samples_per_symbol)
     if period < 2 or period != probe.samples_per_symbol:
         raise TailwaveError(
@@ -184,12 +184,34 @@ def _parts(samples: Array) -> list[tuple[str, Array, str]]:
 
 
 def _widest_phase(samples: Array, period: int) -> int:
-    """The sample of a symbol at which the signal varies most: the square-law timing estimate."""
-    variance = samples[: len(samples) // period * period].reshape(-1, period, samples.shape[1]).var(axis=(0, 2))
-    line = variance @ np.exp(2j * np.pi * np.arange(period) / period)
-    if abs(line) <= 0.02 * variance.sum():  # square pulses are as wide everywhere
-        return period // 2
+    """The sample of a symbol at which the levels are most distinct or, if noise hides them, the signal varies most.
+
+    The variance alone will not do: behind a narrow channel it is nearly the same at every phase.
+    """
+    symbols = samples[: len(samples) // period * period].T.reshape(-1, period)
+    turn, variance = np.exp(2j * np.pi * np.arange(period) / period), symbols.var(axis=0)
+    lines = _distinctness(symbols) @ turn
+    line = lines.mean()
+    if abs(line) <= max(3 * lines.std() / math.sqrt(len(lines)), 0.02 * period):
+        line = variance @ turn
+        if abs(line) <= 0.02 * variance.sum():  # square pulses are as wide everywhere
+            return period // 2
     return round(float(np.angle(line)) / (2 * np.pi) * period) % period
+
+
+def _distinctness(symbols: Array) -> Array:
+    """Terms whose mean in each column is its kurtosis' distance from a normal law's, which interference shrinks.
+
+    They scatter as that mean's error does, so they allow for the error of the column's variance.
+    """
+    spread = symbols.std(axis=0)
+    varies = spread > 1e-9 * np.abs(symbols).max()
+    scaled = (symbols - symbols.mean(axis=0)) / np.where(varies, spread, np.inf)
+    power = np.abs(scaled) ** 2
+    normal = 2 + np.abs(np.mean(scaled**2, axis=0)) ** 2  # 3 if real, 2 if circular
+    excess = (power**2 - 2 * np.mean(power**2, axis=0) * (power - 1) - normal) * varies
+    terms: Array = excess * np.sign(excess.mean())
+    return terms
 
 
 def _decibels(power: Array) -> Array:

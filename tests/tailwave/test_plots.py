@@ -57,6 +57,28 @@ def test_the_eye_and_the_constellation_find_the_symbol_instant(shift):
     assert {tuple(point) for point in points.collections[0].get_offsets().tolist()} == {(0, 1), (0, -1)}
 
 
+def central_samples(signal):
+    traces = np.array(plots.eye(signal, Figure().add_subplot()).collections[0].get_segments())
+    return traces[:, traces.shape[1] // 2, 1]
+
+
+@pytest.mark.parametrize("shift", range(4))
+@pytest.mark.parametrize("levels", [(-1, 1), (-3, -1, 1, 3), (0,) * 15 + (1,)], ids=["nrz", "pam4", "sparse"])
+def test_the_eye_is_centred_though_a_narrow_signal_has_the_same_power_at_every_phase(levels, shift):
+    pulses = np.zeros(8000)
+    pulses[::4] = np.random.default_rng(0).choice(levels, 2000)
+    pulses[::4] -= np.mean(levels)
+    time = np.arange(-200, 201) / 4
+    shaped = np.convolve(pulses, np.sinc(time) * np.hanning(len(time)), "same")
+    found = central_samples(probe(shaped[shift:], period=4)) + np.mean(levels)
+    assert set(found.round(6)) == set(levels)
+
+
+def test_the_eye_of_short_pulses_is_centred_on_them():
+    symbols = np.random.default_rng(0).choice([0.0, 1.0], 400)
+    assert set(central_samples(probe(np.kron(symbols, [0, 0, 0, 0, 0, 0.5, 1, 0.5]), period=8))) == {0, 1}
+
+
 @pytest.mark.parametrize(("kind", "lowest", "sides"), [(float, 0, 2), (complex, -5e8, 1)])
 def test_white_noise_has_its_density(ax, kind, lowest, sides):
     noise = np.random.default_rng(1).normal(size=2**17).view(kind)
