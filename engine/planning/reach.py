@@ -18,13 +18,14 @@ def reach(
     ports: Iterable[str],
     through: Callable[[Node, str], bool],
     memory: Callable[[Node], int] = declared_memory,
+    earlier: int = 0,
 ) -> dict[str, Span]:
-    """Trace a frame back from some of a counter's inputs, along the inputs that `through` allows.
+    """Trace a frame, and some `earlier` ones, back from some of a counter's inputs, along the inputs that `through` allows.
 
     Loops are gone round once: their true memory is for the estimator to measure.
     """
     nodes = {node.name: node for node in order}
-    spans: dict[str, Span] = {counter.name: (0, counter.firings - 1)}
+    spans: dict[str, Span] = {counter.name: (-earlier * counter.firings, counter.firings - 1)}
 
     def widen(node: Node, port: str, span: Span) -> None:
         source = nodes[node.sources[port].block]
@@ -59,5 +60,7 @@ def weight_reach(order: list[Node], counter: Node) -> dict[str, Span]:
     return reach(order, counter, ports, lambda node, port: node.inputs[port].kind == "weight")
 
 
-def full_reach(order: list[Node], counter: Node, memory: Callable[[Node], int] = declared_memory) -> dict[str, Span]:
-    return reach(order, counter, counter.inputs, lambda node, port: True, memory)
+def full_reach(
+    order: list[Node], counter: Node, memory: Callable[[Node], int] = declared_memory, earlier: int = 0
+) -> dict[str, Span]:
+    return reach(order, counter, counter.inputs, lambda node, port: True, memory, earlier)

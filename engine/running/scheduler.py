@@ -60,7 +60,8 @@ class Scheduler:
     steady: periodic sources start at a random epoch, not at their beginning.
     biased: hand-biased blocks apply their bias.
     watch:  outputs that will be read although no block takes them.
-    spans:  of a chunk of all `frames`, only these firings are wanted, counted from its last frame.
+    spans:  of a chunk of all `frames`, only these firings are wanted, counted from its last frame. Blocks with
+            state fire throughout, and see zeros where their sources did not.
     tapped: shot-noise sources can be tilted and recorded, through `taps`.
 
     An estimator experiments on a link through `overrides`, by the name of the node, and saves the work of
@@ -80,8 +81,7 @@ class Scheduler:
         spans: Mapping[str, Span] | None = None,
     ) -> None:
         self.plan, self.lanes, self.frames, self.biased = plan, lanes, frames, biased
-        # A block with state would remember the samples that were left out.
-        self._spans = None if any(node.stateful and node.inputs for node in plan.nodes.values()) else spans
+        self._spans = spans
         self._random_epoch = steady and EPOCH in plan.streams
         self._epoch = np.zeros(lanes, np.int64)
         past = dict.fromkeys(watch, 0)

@@ -44,7 +44,7 @@ def forgetful(cut: Cut, precision: float) -> Window:
         shorter = max(inner.gap, recall, max(inner.recall * (inner.recall > window.recall), 1) * window.link.symbols)
         window, gap = (inner, shorter) if shorter < gap and not (inner.past or inner.doubts) else (window, gap)
     frames = window.settle + -(-gap // window.link.symbols) + 1
-    return replace(window, frames=frames, gap=gap, spans=None) if gap else window
+    return replace(window, frames=frames, gap=gap) if gap else window
 
 
 def is_held(cut: Cut) -> bool:

@@ -1,4 +1,4 @@
-"""Gaussian noise drawn given that a rival wins, where the scores are exactly linear in it.
+"""Gaussian noise drawn given that a rival wins, where the scores are linear in it.
 
 A shift to the brink wastes half its trials, and weights the rest unevenly. Most trials therefore take the rival's lead
 from beyond the brink, and their weights are nearly equal (Owen, Maximov and Chertkov, Electron. J. Stat. 13(1), 2019).
@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from tailwave.engine.common.kernel import Array
+from tailwave.engine.estimation.fitting.response import Response
 from tailwave.engine.estimation.fitting.tilt import DEFENSIVE, Saddlepoints, Tilt
 from tailwave.engine.estimation.problem.sample import Outcome, Sample
 
@@ -19,15 +20,25 @@ _SHIFTED = 0.12
 #: In standard deviations: how far before the brink the tail is cut, so that rounding leaves no error outside it; and
 #: the least depth at which that pays.
 _EARLY, _DEEP = 0.01, 1.0
+#: A misfit blurs the brink. The tail is cut earlier by so many times the blur, which pays up to some misfit.
+_ALLOWANCE, _MOST_MISFIT = 1.5, 0.015
 
 
 class BrinkTilt(Tilt):
     """For a site that one wrong decision makes fail."""
 
+    def __init__(self, responses: list[Response]) -> None:
+        super().__init__(responses)
+        self._reach = 1 - _ALLOWANCE * max(one.misfit for one in responses)
+
+    @staticmethod
+    def suits(responses: list[Response]) -> bool:
+        return all(one.misfit < _MOST_MISFIT and not one.input.law for one in responses)
+
     def apply(self, aim: Saddlepoints, sample: Sample, random: np.random.Generator) -> dict[int, Array]:
         ((rival, own, tilt),), lanes = aim.choose(random), np.arange(len(sample))
         scores, deviation = self._gaussian_scores(sample), np.sqrt(aim.variance[rival, lanes])
-        depth = tilt * deviation - _EARLY
+        depth = self._reach * tilt * deviation - _EARLY
         (cut,) = np.nonzero((depth > _DEEP) & (random.random(len(lanes)) >= _SHIFTED))
         lead = (scores[rival, lanes] - scores[own, lanes])[cut] / deviation[cut]
         tilt[cut] = (np.sqrt(depth[cut] ** 2 + 2 * random.exponential(size=len(cut))) - lead) / deviation[cut]
@@ -36,7 +47,7 @@ class BrinkTilt(Tilt):
 
     def log_ratio(self, aim: Saddlepoints, sample: Sample, outcome: Outcome) -> Array:
         scores, deviations = self._gaussian_scores(sample), np.sqrt(aim.variance)
-        leads, depths = scores - scores[aim.own, np.arange(len(sample))], aim.tilts * deviations - _EARLY
+        leads, depths = scores - scores[aim.own, np.arange(len(sample))], self._reach * aim.tilts * deviations - _EARLY
         shares, reached = aim.log_chances - aim.log_total, leads / deviations.clip(min=1e-300)
         shifted = np.exp(np.minimum(shares + aim.tilts * leads - aim.cumulants, 600))
         tails = math.sqrt(2 * math.pi) * reached * (reached >= depths) * np.exp(np.minimum(shares + depths**2 / 2, 600))

@@ -9,8 +9,8 @@ from tailwave.engine.estimation.problem.sample import Outcome, Sample, kinds
 from tailwave.engine.estimation.problem.stratum import Input
 from tailwave.engine.estimation.problem.trials import Trials
 
-#: Misfits below which a source counts as exactly linear, as linear, and as worth trying to tilt.
-EXACT, LINEAR, NEARLY_LINEAR = 1e-4, 0.03, 0.35
+#: Misfits below which a source counts as linear, and as worth trying to tilt.
+LINEAR, NEARLY_LINEAR = 0.03, 0.35
 #: Samples simulated for one sounding, and entries of its result, past which it is not tried.
 _MOST_WORK = 4e9
 _MOST_ENTRIES = 2**24

@@ -24,7 +24,7 @@ from tailwave.engine.estimation.fitting.joint_tilt import JointTilt
 from tailwave.engine.estimation.fitting.leap import LeapTilt
 from tailwave.engine.estimation.fitting.local_tilt import LocalTilt
 from tailwave.engine.estimation.fitting.proposal import Proposal, Push
-from tailwave.engine.estimation.fitting.response import EXACT, LINEAR, NEARLY_LINEAR, Response, sound
+from tailwave.engine.estimation.fitting.response import LINEAR, NEARLY_LINEAR, Response, sound
 from tailwave.engine.estimation.fitting.tilt import Tilt
 from tailwave.engine.estimation.logs import effective_count, normalized
 from tailwave.engine.estimation.problem.trials import Trials
@@ -141,7 +141,7 @@ def _tilts(training: TrainingSet, responses: list[Response]) -> Iterator[Push | 
         tried.add(len(tilted))
         if several and JointTilt.suits(tilted, stratum.site):
             yield JointTilt(tilted, stratum.site)
-        elif exact and all(one.misfit < EXACT and not one.input.law for one in tilted):
+        elif exact and BrinkTilt.suits(tilted):
             yield BrinkTilt(tilted)
         elif not several and LeapTilt.suits(tilted, training.trials, training.found.failures):
             yield LeapTilt(tilted)

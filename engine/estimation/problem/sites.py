@@ -212,7 +212,7 @@ class _Injection:
         first, last = full_reach(list(window.link.plan.nodes.values()), window.link.counter)[slicer.node.name]
         stride = slicer.decisions // self.parts
         stop = start + min((last + 1) * each, slicer.decisions) - (self.parts - 1) * stride
-        if window.spans is None:  # a state may remember further back than the reach says
+        if window.gap or not window.known:  # a state may remember further back than the reach says
             first = min(first, -max(window.gap, 8) * slicer.node.firings // window.link.symbols)
         # Where a frame holds many symbols, the reach is coarse. Those near the message's own delay are tried.
         lag = window.link.counter.inputs["received"].delay // window.link.symbol_bits + 64

@@ -103,7 +103,7 @@ class Trials:
         self.shots = [one for one in stratum.normals if one.law]
         self._fresh, self._backdrop = fresh, _Backdrop(backdrop, fresh)
         self._key, self._random = backdrop, numpy_generator((*backdrop, "epochs"))
-        self._schedulers: dict[tuple[int, bool], Scheduler] = {}
+        self._schedulers: dict[tuple[int, bool, bool], Scheduler] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_schedulers": {}}
@@ -161,7 +161,7 @@ class Trials:
         feed: Feed = _Replay(stratum, sample, moment, self._backdrop, complete=stratum.parts > 1 or edit is not None)
         feed = EditedFeed(feed, edit) if edit else feed
         if not self.past:
-            random = self._random if self._fresh else numpy_generator((*self._key, "epochs"))
+            random = numpy_generator((*self._key, "epochs")) if stratum.cycles and not self._fresh else self._random
             scheduler.reset(feed, stratum.epochs(moment, lanes, random, alike=not self._fresh))
         for run in scheduler.runs.values():
             run.frozen = self.frozen
@@ -180,7 +180,7 @@ class Trials:
         self, sample: Sample, bridged: bool, tilts: dict[int, Array] | None, follow: Key | None, biased: bool
     ) -> Outcome:
         stratum, site, window = self.stratum, self.stratum.site, self.stratum.window
-        scheduler = self._scheduler(len(sample), tapped=tilts is not None and bool(self.shots))
+        scheduler = self._scheduler(len(sample), tilts is not None and bool(self.shots), bridged and bool(window.gap))
         scheduler.biased, scheduler.overrides = biased, window.bridges if bridged else {}
         moment = self.play(scheduler, sample, tilts)
         self.decisions += len(sample) * stratum.symbols
@@ -236,15 +236,14 @@ class Trials:
             start = np.zeros_like(start)
         outcome.endless = clean < gap
 
-    def _scheduler(self, lanes: int, tapped: bool) -> Scheduler:
-        if (lanes, tapped) not in self._schedulers:
-            if len(self._schedulers) > 3:
+    def _scheduler(self, lanes: int, tapped: bool = False, for_scores: bool = False) -> Scheduler:
+        if (kind := (lanes, tapped, for_scores)) not in self._schedulers:
+            if len(self._schedulers) > 5:
                 self._schedulers.clear()
             window = self.stratum.window
-            self._schedulers[lanes, tapped] = window.link.scheduler(
-                lanes, window.frames, tapped=tapped, spans=window.spans
-            )
-        return self._schedulers[lanes, tapped]
+            spans = window.for_scores if for_scores else window.for_errors
+            self._schedulers[kind] = window.link.scheduler(lanes, window.frames, tapped=tapped, spans=spans)
+        return self._schedulers[kind]
 
 
 def _shifts(stratum: Stratum, stream: Stream, moment: Moment) -> Array | None:

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from tailwave.engine.estimation.problem.link import Link
 from tailwave.engine.estimation.problem.memory import Disturbance, MemoryTest, burst_gap, wanderers
 from tailwave.engine.estimation.problem.pilot import Pilot
+from tailwave.engine.estimation.problem.pruning import needed_firings
 from tailwave.engine.estimation.problem.slicers import Bridge, Slicer, find_slicers
 from tailwave.engine.planning.netlist import Node
 from tailwave.engine.planning.plan import Plan
-from tailwave.engine.planning.reach import Span, full_reach
+from tailwave.engine.planning.reach import Span, declared_memory, full_reach
 
 #: Symbols. A link that settles within so many runs each trial from reset.
 _SHORT_HISTORY = 160
@@ -33,7 +35,7 @@ class Window:
             trials start from the state at their end: a twin system.
     gap:    where errors breed errors, the clean symbols that part two bursts. A trial then asks for a
             burst's first error, which a margin can foresee, and counts the whole burst.
-    spans:  the firings whose draws matter; None if all do.
+    known:  whether the blocks declare all the memory that the link has.
     doubts: reasons why no estimate of this link can be trusted.
     """
 
@@ -45,7 +47,7 @@ class Window:
     lead: int = 0
     past: int = 0
     gap: int = 0
-    spans: dict[str, Span] | None = None
+    known: bool = False
     doubts: list[str] = field(default_factory=list)
     recall: int = 0
 
@@ -56,6 +58,22 @@ class Window:
     def clean(self, parts: int) -> int:
         """The `gap`, in parts of a frame."""
         return -(-self.gap * parts // self.link.symbols)
+
+    @cached_property
+    def spans(self) -> dict[str, Span] | None:
+        """The firings whose draws matter; None if all do."""
+        nodes = list(self.link.plan.nodes.values())
+        return full_reach(nodes, self.link.counter, earlier=self.clean(1)) if self.known else None
+
+    @cached_property
+    def for_errors(self) -> dict[str, Span] | None:
+        """The firings that a trial needs for its errors; None if it needs all."""
+        return needed_firings(self.link, self.frames, self.clean(1)) if self.known else None
+
+    @cached_property
+    def for_scores(self) -> dict[str, Span] | None:
+        """The same for its scores alone."""
+        return needed_firings(self.link, self.frames, 0) if self.known and self.gap else self.for_errors
 
     @property
     def work(self) -> int:
@@ -70,8 +88,7 @@ def find_window(link: Link) -> Window:
         return Window(pilot, *find_slicers(pilot.aged(link.only_frame)), link.only_frame + 1, link.only_frame)
     plan = link.plan
     nodes = list(plan.nodes.values())
-    spans = full_reach(nodes, link.counter)
-    declared, lead = _lead(plan, spans), _lead(plan, full_reach(nodes, link.counter, _recent_memory(link)))
+    declared, lead = declared_lead(link, declared_memory), declared_lead(link, _recent_memory(link))
     settling = _settling(plan)
     pilot = pilot.aged(max(lead + settling, link.skip) + link.frames(2 * _RECENT))
     slicers, bridges = find_slicers(pilot)
@@ -88,13 +105,11 @@ def find_window(link: Link) -> Window:
     known = not (settling or plan.looped or remembered > declared or any(node.memory is None for node in nodes))
     measured = burst_gap(pilot, lead, _BURSTY * known) if keepers or not known else 0
     gap = _GUESSED_GAP * (not known) if measured is None else measured
-    recall = max(remembered, _lead(plan, full_reach(nodes, link.counter, lambda node: 0)))
+    recall = max(remembered, declared_lead(link, lambda node: 0))
     clean = math.ceil(gap / link.symbols)
     # In a frame of many symbols, a short gap fits into what rounding has added to the settling.
     frames = max(settle, clean) + 1 if 16 * gap < link.symbols else settle + clean + 1
-    window = Window(
-        pilot, slicers, bridges, frames, settle, lead, 0, gap, spans if known and not gap else None, doubts, recall
-    )
+    window = Window(pilot, slicers, bridges, frames, settle, lead, 0, gap, known, doubts, recall)
     # A block that draws all at reset has a whole course in a few inputs, which a trial then has to hold.
     fated = any(node.draws and all(draw.once for draw in node.draws.values()) for node in nodes)
     if settle > max(lead, _SHORT_HISTORY // plan.symbols, 2) and not fated:
@@ -104,12 +119,9 @@ def find_window(link: Link) -> Window:
 
 def declared_lead(link: Link, memory: Callable[[Node], int]) -> int:
     """Frames before the deciding one that matter, by what the blocks declare."""
-    return _lead(link.plan, full_reach(list(link.plan.nodes.values()), link.counter, memory))
-
-
-def _lead(plan: Plan, spans: dict[str, Span]) -> int:
-    """Frames before the deciding one that matter."""
-    return max(0, *(math.ceil(-first / plan.nodes[name].firings) for name, (first, _) in spans.items()))
+    nodes = link.plan.nodes
+    spans = full_reach(list(nodes.values()), link.counter, memory)
+    return max(0, *(math.ceil(-first / nodes[name].firings) for name, (first, _) in spans.items()))
 
 
 def _recent_memory(link: Link) -> Callable[[Node], int]:

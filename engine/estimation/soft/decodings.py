@@ -42,7 +42,7 @@ def soft_stratum(window: Window) -> tuple[Stratum, list[str]]:
     gap = math.ceil(_GAP * link.symbols / node.firings) * node.block.streams
     run_up = math.ceil(_RUN_UP / node.firings) + math.ceil(gap / link.symbols) if gap else 0
     lead += run_up
-    window = replace(window, frames=lead + 1, past=window.past * bool(lasting), gap=gap, spans=None)
+    window = replace(window, frames=lead + 1, past=window.past * bool(lasting), gap=gap, known=False)
     rows = {
         stream: slice(0, stream.rate * ((not window.past) if stream.draw.once else window.frames))
         for stream in link.plan.streams  # the epoch too, so that a trial keeps its place in every period
@@ -97,14 +97,14 @@ class Decodings(Trials):
         outcomes, words = [], []
         for lanes in self.tiles(len(sample)):
             outcomes.append(outcome := self.run(sample[lanes], "errors", follow=(*key, lanes.start)))
-            wrong = self._scheduler(len(outcome.errors), False).output(self.stratum.link.errors)
+            wrong = self._scheduler(len(outcome.errors)).output(self.stratum.link.errors)
             by_word = wrong[-self.stratum.link.counter.firings :].reshape(self.node.firings, -1, wrong.shape[1])
             words.append(by_word.any(axis=1).sum(axis=0))
         return Outcome.joined(outcomes), np.concatenate(words)
 
     def listen(self, sample: Sample, bridged: bool = False) -> tuple[Array, Array]:
         """The decoder's input and the message, in the firings that are `heard`. They last until the next run."""
-        scheduler = self._scheduler(len(sample), False)
+        scheduler = self._scheduler(len(sample))
         scheduler.overrides, scheduler.idle = self.stratum.window.bridges if bridged else {}, {self.node.name}
         try:
             self.play(scheduler, sample)
@@ -135,7 +135,7 @@ class Decodings(Trials):
     def _steer(self, sample: Sample, read: Reading) -> Outcome:
         zeros, wrong = np.zeros(len(sample)), None
         if self.decoder.streams and read != "scores":  # its margin looks further ahead than it may itself
-            self.play(scheduler := self._scheduler(len(sample), False), sample)
+            self.play(scheduler := self._scheduler(len(sample)), sample)
             (soft, message), wrong = self._heard(scheduler), self.stratum.link.wrong_bits(scheduler)[-1]
         else:
             soft, message = self.listen(sample)
