@@ -20,7 +20,7 @@ def reach(
     memory: Callable[[Node], int] = declared_memory,
     earlier: int = 0,
 ) -> dict[str, Span]:
-    """Trace a frame, and some `earlier` ones, back from some of a counter's inputs, along the inputs that `through` allows.
+    """Trace a frame, and some `earlier` ones, back from a counter's `ports`, along the inputs that `through` allows.
 
     Loops are gone round once: their true memory is for the estimator to measure.
     """

@@ -173,14 +173,13 @@ class Scheduler:
         view.flags.writeable = False
         return view
 
-    def snapshot(self) -> Snapshot:
-        snapshot = {
-            ("state", name, key): value.copy() for name, run in self.runs.items() for key, value in run.state.items()
-        }
+    def snapshot(self, lanes: Array | None = None) -> Snapshot:
+        """Of some lanes, by default all."""
+        kept = {("state", name, key): value for name, run in self.runs.items() for key, value in run.state.items()}
         for end, tape in self._remembering.items():
             filled = tape.rate * self._filled
-            snapshot["wire", *end] = tape.rows(filled - tape.past, filled).copy()
-        return snapshot
+            kept["wire", *end] = tape.rows(filled - tape.past, filled)
+        return {name: value.copy() if lanes is None else value.take(lanes, axis=-1) for name, value in kept.items()}
 
     def restore(self, snapshot: Snapshot, lanes: Array) -> None:
         """Make each lane a copy of one lane of a snapshot, which may be of a larger plan."""

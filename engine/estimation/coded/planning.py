@@ -20,7 +20,9 @@ from tailwave.engine.estimation.result import Coding
 from tailwave.engine.estimation.sampling.importance import Importance
 from tailwave.engine.running.generator import Key
 
-_PILOTS, _PILOT_TRIALS, _PILOT_FRAMES = 10, 4096, 384
+_PILOTS, _PILOT_FRAMES = 10, 384
+#: A pilot's trials are within these limits, for so many samples on all wires.
+_PILOT_TRIALS, _PILOT_WORK = (1536, 4096), 2**23
 #: A batch's relative scatter and its bias, which is half its square, at the most: over the precision asked for.
 _SCATTER, _BIAS = 1.5, 0.12
 #: Samples on all wires that a batch may cost.
@@ -66,22 +68,23 @@ def plan_bursts(
     frames = cut.word_frames
     sampler = BurstSampler(strata, 64 + _FOLLOWED * frames * (cut.word.corrects + 1) // cut.word.symbols)
     sampler.longest += 8 * (cut.word.corrects + 1) * strata[0][0].stratum.window.clean(1)
-    bursts = sampler.draw(4 * _PILOT_TRIALS, (*key, "pilot"))
+    trials = int(np.clip(_PILOT_WORK / sampler.work, *_PILOT_TRIALS)) // 64 * 64
+    bursts = sampler.draw(4 * trials, (*key, "pilot"))
     if not bursts.bits:
         raise NotApplicable("No error of the channel was sampled.")
     coding = _coding(cut, bursts, key)
     model = word_model(cut, bursts, cut.layouts[0])
     tilt = model.tilt_for(cut.word.corrects + 1)
     sampler.least_rate = 1e-5 * coding.wrong_symbols[-1] / frames
-    method, ber = _sized(Renewal(cut, sampler, tilt, _PILOT_TRIALS), precision, key)
+    method, ber = _sized(Renewal(cut, sampler, tilt, trials), precision, key)
     if bursts.gap or _spans_symbols(cut):
         # One more wrong symbol in a burst, too rare to have been seen, counts exp(θ) times in each burst of a word.
-        unseen = 3 * math.exp(tilt) * max(1.0, model.tilted_rates(tilt).sum()) * 4 * _PILOT_TRIALS / bursts.starts
+        unseen = 3 * math.exp(tilt) * max(1.0, model.tilted_rates(tilt).sum()) * 4 * trials / bursts.starts
         least = unseen / (precision / 4) / 10  # in the fewest batches
         if least * sampler.work > _MOST_WORK / 16:
             raise NotApplicable("The channel's errors are too rare for their coming in pairs to be measured.")
         method = method.with_trials(max(method.trials, least), method.fineness)
-    return method, coding, ber, (4 + _PILOTS) * _PILOT_TRIALS * cut.channel.link.symbols
+    return method, coding, ber, (4 + _PILOTS) * trials * cut.channel.link.symbols
 
 
 def plan_fades(cut: Cut, precision: float, key: Key) -> tuple[Renewal, Coding, float, int]:

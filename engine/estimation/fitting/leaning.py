@@ -12,7 +12,7 @@ from tailwave.engine.common.kernel import Array, kernel
 FEW_BITS = 20
 #: Trials that are regressed, on so many of the likeliest bits.
 _REGRESSED, _MOST_BITS = 4096, 256
-_STEEPEST = 2.5
+_SLIGHTEST, _STEEPEST = 0.015, 2.5
 #: The share of the depths' variance that the bits may leave unexplained.
 _UNEXPLAINED = 0.4
 
@@ -36,12 +36,36 @@ def regress(bits: Array, log_chances: Array) -> Array | None:
         return None
     tilt = brentq(lambda tilt: depth - slopes @ np.tanh(tilt * slopes) - tilt * (1 + scatter), 0, depth)
     leaning[rows] = (-tilt * slopes).clip(-_STEEPEST, _STEEPEST)
+    leaning[np.abs(leaning) < _SLIGHTEST] = 0
     return leaning
 
 
+def apply(leaning: Array, bits: Array, lanes: Array, random: np.random.Generator) -> None:
+    """Draw the bits that lean anew, in some lanes."""
+    (rows,) = np.nonzero(leaning)
+    _draw(rows, (1 + np.tanh(leaning[rows])) / 2, random.random((len(rows), len(lanes))), lanes, bits)
+
+
 def log_ratio(leaning: Array, bits: Array) -> Array:
-    ratios: Array = 2 * leaning @ bits - np.sum(leaning + np.log(np.cosh(leaning)))
+    ratios: Array = 2 * _weighted_sums(leaning, np.ascontiguousarray(bits)) - np.sum(leaning + np.log(np.cosh(leaning)))
     return ratios
+
+
+@kernel
+def _draw(rows: Array, chances: Array, uniforms: Array, lanes: Array, bits: Array) -> None:
+    for index, row in enumerate(rows):
+        for column, lane in enumerate(lanes):
+            bits[row, lane] = uniforms[index, column] < chances[index]
+
+
+@kernel
+def _weighted_sums(weights: Array, bits: Array) -> Array:
+    sums = np.zeros(bits.shape[1])
+    for row in np.flatnonzero(weights):
+        weight, own = weights[row], bits[row]
+        for lane in range(len(sums)):
+            sums[lane] += weight * own[lane]
+    return sums
 
 
 def find_chains(bits: Array, log_chances: Array, kinds: Array) -> Array:

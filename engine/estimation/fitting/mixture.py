@@ -20,8 +20,8 @@ from tailwave.engine.estimation.problem.sample import Sample
 #: Trials that are not biased at all. They bound every weight.
 _UNBIASED = 0.03
 _MOST_DIRECTIONS, _MOST_BITS, _MOST_KINDS = 48, 48, 64
-#: So few normals are fitted in every direction.
-FEW_INPUTS = 64
+#: So few normals are fitted in every direction: all that move the margin, if the trials allow, and all in any case.
+FEW_INPUTS, _VERY_FEW_INPUTS = 64, 8
 _FITTED = 1536
 #: A branch of the link is fitted in so many directions for each that dominates its gradients. More would add noise.
 _FOR_EACH_DOMINANT = 3
@@ -44,10 +44,10 @@ class _Mode:
 
     def apply(self, sample: Sample, lanes: Array, random: np.random.Generator) -> None:
         parts = self.components
+        if not len(lanes):
+            return
         if self.leaning is not None:
-            sample.bits[:, lanes] = (
-                random.random((len(self.leaning), len(lanes))) < (1 + np.tanh(self.leaning))[:, None] / 2
-            )
+            leanings.apply(self.leaning, sample.bits, lanes, random)
         chosen = random.choice(len(parts.shares), len(lanes), p=parts.shares)
         chances = parts.chances[chosen].T
         sample.bits[np.ix_(self.bit_rows, lanes)] = random.random(chances.shape) < chances
@@ -177,7 +177,8 @@ def _fit_mode(examples: Examples, rows: Array, guides: Array, random: np.random.
         leaning[bit_rows] = 0
         gain = float(np.sum(leaning * np.tanh(leaning) - np.log(np.cosh(leaning))))
     components, score = fit_components(y, bits[bit_rows], weights, count, random)
-    return _Mode(rows, basis, bit_rows, leaning, components, score + gain)
+    used = basis.any(axis=1)
+    return _Mode(rows[used], basis[used], bit_rows, leaning, components, score + gain)
 
 
 def _thin(weights: Array, random: np.random.Generator) -> tuple[Array, Array]:
@@ -189,10 +190,14 @@ def _thin(weights: Array, random: np.random.Generator) -> tuple[Array, Array]:
 
 def _directions(x: Array, weights: Array, count: float, guides: Array) -> Array:
     """Orthonormal directions in which failures may differ from chance. `guides` are gradients at failures."""
-    if len(x) <= min(FEW_INPUTS, max(8, count / 2)):
+    if len(x) <= _VERY_FEW_INPUTS:
         return np.eye(len(x))
     mean, power = x @ weights, (x * x) @ weights + 1e-300
     evidence = count * (mean**2 + (power - 1 - np.log(power)))  # about twice the log likelihood ratio
+    slopes = np.abs(guides).max(axis=1, initial=0)
+    felt = (slopes >= 1e-6 * slopes.max()) | (evidence > 4 * SIGNIFICANT**2)
+    if felt.sum() <= min(FEW_INPUTS, max(_VERY_FEW_INPUTS, count / 2)):
+        return (np.arange(len(x))[:, None] == np.flatnonzero(felt)).astype(float)
     outstanding = np.argsort(-evidence)[: _MOST_DIRECTIONS // 2]
     outstanding = outstanding[evidence[outstanding] > 4 * SIGNIFICANT**2]
     basis = (np.arange(len(x))[:, None] == outstanding).astype(float)

@@ -74,7 +74,7 @@ class Proposal:
         """The weights that these trials would have had, had the proposal drawn them."""
         log_weights = self._setting_log_weights(sample)
         if self.tilt:
-            for lanes in trials.tiles(len(sample)):
+            for lanes in trials.groups(len(sample)):
                 part = sample[lanes]
                 aim = self.tilt.aim(trials, part)
                 log_weights[lanes] -= self.tilt.log_ratio(aim, part, trials.run(part, "errors", tilts={}))
@@ -86,7 +86,7 @@ class Proposal:
             outcome = trials.run(sample)
             with np.errstate(divide="ignore"):
                 return np.log(outcome.errors), kinds(outcome.own, outcome.margins)
-        aims = (self.tilt.aim(trials, sample[lanes]) for lanes in trials.tiles(len(sample)))
+        aims = (self.tilt.aim(trials, sample[lanes]) for lanes in trials.groups(len(sample)))
         parts = [(aim.log_total.clip(max=0), kinds(aim.own, -aim.log_chances)) for aim in aims]
         return np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
 

@@ -21,6 +21,8 @@ from tailwave.engine.running.scheduler import Scheduler
 
 #: Samples on all wires, or scores, of the trials that run together.
 _TILE_SAMPLES = 2**20
+#: Inputs and scores, and the most trials, that are drawn and weighed together.
+_GROUP_SAMPLES, _LARGEST_GROUP = 2**19, 2048
 #: Symbols for which a burst of errors is followed.
 LONGEST_BURST = 2048
 
@@ -36,14 +38,15 @@ class _Backdrop:
 
     def __init__(self, key: Key, by_lane: bool) -> None:
         self._key, self._by_lane = key, by_lane
-        self._numbers: dict[tuple[Stream, int], Array] = {}
+        self._numbers: dict[tuple[Stream, int, int], Array] = {}
+        self.first_lane = 0  # of the tile that is run
 
     def fill(self, stream: Stream, out: Array) -> None:
-        lanes = out.shape[1] if self._by_lane else 1
-        if (stream, lanes) not in self._numbers:
-            self._numbers[stream, lanes] = np.empty((len(out), lanes), out.dtype)
-            RandomFeed((*self._key, "backdrop")).fill(stream, self._numbers[stream, lanes])
-        out[:] = self._numbers[stream, lanes]
+        first, lanes = (self.first_lane, out.shape[1]) if self._by_lane else (0, 1)
+        if (part := (stream, first, lanes)) not in self._numbers:
+            self._numbers[part] = np.empty((len(out), lanes), out.dtype)
+            RandomFeed((*self._key, "backdrop", first)).fill(stream, self._numbers[part])
+        out[:] = self._numbers[part]
 
 
 class _Replay:
@@ -82,7 +85,7 @@ class Trials:
     past:     what they start from, if not from reset.
     frozen:   adaptive blocks hold still within a trial.
     backdrop: keys the draws that are no inputs. They are the same in every trial, unless they are `fresh`:
-              then each `draw`, of at most a tile, brings its own.
+              then each `draw` brings its own.
     """
 
     def __init__(
@@ -125,6 +128,12 @@ class Trials:
     def tiles(self, count: int) -> Iterator[slice]:
         return (slice(start, min(start + self.tile, count)) for start in range(0, count, self.tile))
 
+    def groups(self, count: int) -> Iterator[slice]:
+        """Whole tiles. A proposal's work is mostly Python's, and needs less room than a run."""
+        room = min(_GROUP_SAMPLES // (self.stratum.dimensions + self.stratum.rivals), _LARGEST_GROUP)
+        size = self.tile * max(room // self.tile, 1)
+        return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
     def run(
         self,
         sample: Sample,
@@ -142,7 +151,7 @@ class Trials:
         """
         parts = []
         for lanes in self.tiles(len(sample)):
-            part = sample[lanes]
+            part, self._backdrop.first_lane = sample[lanes], lanes.start
             part_tilts = None if tilts is None else {place: tilt[:, lanes] for place, tilt in tilts.items()}
             outcome = self._run_tile(part, read == "scores", part_tilts, follow and (*follow, lanes.start), biased)
             if read == "both" and self.stratum.window.bridges:

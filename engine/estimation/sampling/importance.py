@@ -75,7 +75,7 @@ class Importance:
         pool = self._biased_pasts(count, key) if stratum.slow else warm_up(stratum, count, key)
         trials, tally = Trials(stratum, pool, self.frozen, key, fresh=True), Tally()
         errors, endless, log_weights = np.empty(count, np.int64), np.empty(count, bool), np.empty(count)
-        for lanes in trials.tiles(count):
+        for lanes in trials.groups(count):
             sample = trials.draw(lanes.stop - lanes.start, (*key, lanes.start))
             if pool:
                 sample.states = np.arange(lanes.start, lanes.stop) % pool.size
