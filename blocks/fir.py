@@ -9,11 +9,12 @@ import numpy as np
 from pydantic import Field
 
 from tailwave.blocks import pulses
+from tailwave.blocks.convolution import convolve
 from tailwave.blocks.data.samples import AtMost, as_array
 from tailwave.blocks.data.spacing import check_spacing, file_interval, resampled, warn_if_unchecked
 from tailwave.blocks.modulation import Oversampling
 from tailwave.engine.common import limits
-from tailwave.engine.common.kernel import Array, kernel, wide_vectors
+from tailwave.engine.common.kernel import Array
 from tailwave.engine.contract.block import Block, Run, State
 from tailwave.engine.contract.signals import Port, Ports, Timing, Wire, Wires
 
@@ -63,11 +64,11 @@ class _Fir(Block):
             run.cache["phase"] = (run.inputs["x"].delay * design.up + self._delay(run.inputs["x"])) % design.down
         (taps, up, down, _), phase, out = run.cache["design"], run.cache["phase"], run.out["y"]
         if taps.dtype.kind != "c":  # real taps treat I and Q as two lanes
-            _convolve(x.view(float), taps, up, down, phase, out.view(float))
+            convolve(x.view(float), taps, up, down, phase, out.view(float))
             return out
         real, imaginary = np.empty((2, *out.shape), x.dtype)
-        _convolve(x.view(float), taps.real.copy(), up, down, phase, real.view(float))
-        _convolve(x.view(float), taps.imag.copy(), up, down, phase, imaginary.view(float))
+        convolve(x.view(float), taps.real.copy(), up, down, phase, real.view(float))
+        convolve(x.view(float), taps.imag.copy(), up, down, phase, imaginary.view(float))
         np.add(real, 1j * imaginary, out=out)
         return out
 
@@ -148,25 +149,3 @@ def _root_raised_cosine(samples: int, rolloff: float, span: int) -> Array:
     taps: Array = (1 - rolloff) * np.sinc((1 - rolloff) * t) + rolloff * (edges + edges[::-1])
     taps /= np.linalg.norm(taps)
     return taps
-
-
-@kernel
-def _convolve(x: Array, taps: Array, up: int, down: int, phase: int, out: Array) -> None:
-    wide_vectors()
-    history = len(x) - len(out) * down // up
-    for row in range(len(out)):
-        newest, tap = divmod(row * down + phase, up)
-        newest += history
-        y = out[row]
-        y[:] = 0
-        while tap + 3 * up < len(taps):  # four taps to each pass over y
-            h0, h1, h2, h3 = taps[tap], taps[tap + up], taps[tap + 2 * up], taps[tap + 3 * up]
-            x0, x1, x2, x3 = x[newest], x[newest - 1], x[newest - 2], x[newest - 3]
-            for lane in range(len(y)):
-                y[lane] = y[lane] + h0 * x0[lane] + h1 * x1[lane] + h2 * x2[lane] + h3 * x3[lane]
-            tap, newest = tap + 4 * up, newest - 4
-        while tap < len(taps):
-            h0, x0 = taps[tap], x[newest]
-            for lane in range(len(y)):
-                y[lane] += h0 * x0[lane]
-            tap, newest = tap + up, newest - 1
