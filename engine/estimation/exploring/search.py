@@ -186,6 +186,8 @@ def _with_other_symbols(
         known = found.ber * found.masses[np.isin(found.kinds[0], ignored)].sum()
         pooled.ber = min(max(found.ber, known + latest.ber), 1)
         explored = replace(explored, found=pooled, others=(*explored.others, latest))
+        if rivals > _FEW_SYMBOLS and latest.ber < found.ber:  # no search shows them all, and the rest fail no sooner
+            break
     return explored
 
 

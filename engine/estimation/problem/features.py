@@ -21,6 +21,8 @@ from tailwave.engine.running.scheduler import Snapshot
 
 MOST_STATES = 4096
 _NUDGE = 1e-5
+#: An effect, as a share of the usual margin, that has died away.
+_LOST = 1e-30
 #: As shares of the usual margin: the effect that is worth an input, and the same for a random process's own
 #: state, whose effect may be slight until it is far from its usual values.
 _WORTH, _ANY = 5e-3, 1e-6
@@ -136,7 +138,7 @@ class Linearization:
             return np.zeros((len(directions), 0))
         reached = np.flatnonzero(gains.any(axis=1))
         course = _propagate(
-            directions.copy(), rows, columns, self._transition[rows, columns], reached, self.window.past
+            np.ascontiguousarray(directions), rows, columns, self._transition[rows, columns], reached, self.window.past
         )
         course = np.nan_to_num(course, posinf=0, neginf=0)
         weights = (course[-1:] if stream.draw.once else course[-2::-1]) @ gains[reached]
@@ -203,16 +205,21 @@ def _strongest(source: str, weights: dict[Stream, Array], least: float, most: in
 @kernel
 def _propagate(directions: Array, rows: Array, columns: Array, values: Array, kept: Array, frames: int) -> Array:
     """Some columns of directions · Aⁿ for n from 0 to `frames`, where A is sparse."""
-    course = np.empty((frames + 1, len(directions), len(kept)))
-    earlier = np.empty(directions.shape[1])
-    for index in range(len(directions)):
-        direction = directions[index]
-        for age in range(frames + 1):
+    course, now = np.empty((frames + 1, len(directions), len(kept))), directions.T.copy()
+    earlier, count = np.empty_like(now), len(directions)
+    flat, flat_earlier = now.ravel(), earlier.ravel()
+    for age in range(frames + 1):
+        for index in range(count):
             for place in range(len(kept)):
-                course[age, index, place] = direction[kept[place]]
-            earlier[:] = 0
-            for entry in range(len(values)):
-                earlier[columns[entry]] += direction[rows[entry]] * values[entry]
-            for state in range(len(earlier)):
-                direction[state] = earlier[state] if abs(earlier[state]) > 1e-100 else 0.0
+                course[age, index, place] = now[kept[place], index]
+        flat_earlier[:] = 0
+        for entry in range(len(values)):
+            row, column, value = np.uint64(rows[entry]), np.uint64(columns[entry]), values[entry]
+            for index in range(count):
+                earlier[column, index] += now[row, index] * value
+        for place in range(len(flat)):
+            flat[place] = flat_earlier[place] if abs(flat_earlier[place]) > _LOST else 0.0
+        if not flat.any():
+            course[age + 1 :] = 0
+            break
     return course

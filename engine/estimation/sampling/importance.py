@@ -66,7 +66,7 @@ class Importance:
         full: float = max(256, BATCH_WORK // (8 * window.work))
         first = min(max(512, self.expected / 6), full)
         if window.past:  # each batch warms up its own states
-            first = max(first, min(16 * window.past // window.frames, self.expected))
+            first = max(first, min(16 * window.past // window.frames, 2 * self.expected))
             full = max(full, 4 * first)
         return growing(first, full, index) // 256 * 256 * self.least
 
