@@ -37,6 +37,8 @@ _LAST_BATCHES = 12
 _RARE_SHARE = 0.005
 #: What fitting proposals costs, as a multiple of the search before it.
 _FITTING = 2
+#: What a sample of a biased trial costs, as a multiple of one in a plain stream.
+_WEIGHING = 2
 #: Bits in a word whose wrong decisions can all be tilted at once.
 _SHORT_WORD = 256
 #: Samples on all wires that the default time limit allows, generously.
@@ -127,7 +129,14 @@ class Estimator:
             else:
                 self._only_count(counted, why.args[0])
         else:
-            self._sample_alone(counted if common else part)
+            self._sample_alone(counted if common or self._counting_words_is_cheaper(counted, part) else part)
+
+    def _counting_words_is_cheaper(self, counted: Part, part: Part) -> bool:
+        coding, link = self._record.coding, self._link
+        if not (coding and link.words and coding.wrong_symbols[-1]):
+            return False
+        frames = trials_for(self._precision, 1 / coding.wrong_symbols[-1]) / link.words
+        return frames * link.plan.work < _WEIGHING * part.least_batches * part.method.least * part.method.work
 
     def _behind_soft_decoder(self, window: Window, counted: Part) -> None:
         decoder, free = self._link.soft_decoder, self._options.method == "auto"

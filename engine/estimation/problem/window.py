@@ -103,7 +103,7 @@ def find_window(link: Link) -> Window:
     pilot = pilot.aged(settle)
     # Where all memory is known, a window holds a burst whole, and a gap only helps if bursts are the rule.
     known = not (settling or plan.looped or remembered > declared or any(node.memory is None for node in nodes))
-    in_words = link.decoder is not None and link.symbols > _SHORT_HISTORY  # whose bursts are measured on the channel
+    in_words = link.decoder is not None and plan.symbols > _SHORT_HISTORY  # whose bursts are measured on the channel
     measured = None if in_words else burst_gap(pilot, lead, _BURSTY * known) if keepers or not known else 0
     gap = _GUESSED_GAP * (not known) if measured is None else measured
     recall = max(remembered, declared_lead(link, lambda node: 0))

@@ -61,6 +61,10 @@ class Part:
         return self.chance * self.tally.ber
 
     @property
+    def least_batches(self) -> int:
+        return _REPEATS.get(self.name, 1)
+
+    @property
     def likely(self) -> float:
         """The best guess at `ber`, also before its own errors tell."""
         return self.ber if self.tally.relative_error < 0.3 else max(self.ber, self.chance * self.explored)
