@@ -74,7 +74,7 @@ class Follower:
     def _run_stage(self, bursts: OpenBursts, origins: Array) -> OpenBursts:
         """`origins` are their lanes of the states. One with a fresh error is set aside at once, to be cloned."""
         scheduler, latest = self._scheduler, self._tree.frames[bursts.nodes]
-        errors, kept, states = [], [], []
+        errors, kept, states = [], [], list[Snapshot]()
         for start in range(0, len(origins), scheduler.lanes):
             lanes = slice(start, start + scheduler.lanes)
             scheduler.restore(bursts.states, np.resize(origins[lanes], scheduler.lanes))

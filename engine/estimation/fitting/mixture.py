@@ -154,7 +154,7 @@ def fit_branch(examples: Examples, rows: Array, guides: Array, random: np.random
     """For one of a link's parallel branches alone. `guides` are its part of the gradients at failures."""
     chosen, weights = _thin(examples.weights, random)
     axes, sizes, _ = np.linalg.svd(guides, full_matrices=len(rows) <= FEW_INPUTS)
-    dominant = np.count_nonzero(sizes > 0.3 * sizes.max(initial=0))
+    dominant = int(np.count_nonzero(sizes > 0.3 * sizes.max(initial=0)))
     basis = axes[:, : min(_FOR_EACH_DOMINANT * max(dominant, 2), _MOST_DIRECTIONS // 2)]
     components = fit_involvement(basis.T @ examples.normals[:, chosen], weights, _worth(examples))
     return Mixture(np.array([1 - _UNBIASED]), [_Mode(rows, basis, rows[:0], None, components, 0.0)], rows[:0])
@@ -197,7 +197,7 @@ def _directions(x: Array, weights: Array, count: float, guides: Array) -> Array:
     slopes = np.abs(guides).max(axis=1, initial=0)
     felt = (slopes >= 1e-6 * slopes.max()) | (evidence > 4 * SIGNIFICANT**2)
     if felt.sum() <= min(FEW_INPUTS, max(_VERY_FEW_INPUTS, count / 2)):
-        return (np.arange(len(x))[:, None] == np.flatnonzero(felt)).astype(float)
+        return np.equal.outer(np.arange(len(x)), np.flatnonzero(felt)).astype(float)
     outstanding = np.argsort(-evidence)[: _MOST_DIRECTIONS // 2]
     outstanding = outstanding[evidence[outstanding] > 4 * SIGNIFICANT**2]
     basis = (np.arange(len(x))[:, None] == outstanding).astype(float)

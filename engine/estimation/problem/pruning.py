@@ -28,9 +28,12 @@ def needed_firings(link: Link, frames: int, earlier: int) -> dict[str, Span]:
         return frames * node.firings if node.name in traced else declared_memory(node)
 
     while True:
-        spans = full_reach(nodes, link.counter, memory, earlier)
-        if earlier:  # the run may go on, to follow a burst
-            spans = {name: (first, link.plan.nodes[name].firings - 1) for name, (first, _) in spans.items()}
+        spans: dict[str, Span] = {}
+        for counter in filter(None, (link.counter, link.later)):
+            for name, (first, last) in full_reach(nodes, counter, memory, earlier).items():
+                # With earlier frames, the run may go on to follow a burst.
+                known = spans.get(name, (first, link.plan.nodes[name].firings - 1 if earlier else last))
+                spans[name] = (min(first, known[0]), max(last, known[1]))
         if whole is None:
             return spans
         pruned, untraced = _run(link, frames, keepers, spans), (node for node in keepers if node.name not in traced)
