@@ -47,8 +47,10 @@ class Serdes(Parameters):
         default=None, description="of all the files: 12-34 or 13-24; by default found from the data"
     )
     amplitude: Volts = Field(default=0.4, ge=1e-9, le=1e9, description="every transmitter's peak")
-    tx_pre: float | None = Field(default=None, gt=-0.5, lt=0.5, description="the transmit FFE's; by default the best")
-    tx_post: float | None = Field(default=None, gt=-0.5, lt=0.5, description="the same")
+    tx_pre: float | None = Field(
+        default=None, gt=-0.5, lt=0.5, description="the transmit FFE's precursor; by default the best"
+    )
+    tx_post: float | None = Field(default=None, gt=-0.5, lt=0.5, description="its postcursor; by default the best")
     noise: Volts = Field(default=6e-3, ge=0, le=1e9, description="white, before the CTLE: its rms up to Nyquist")
     ctle_db: Decibels | None = Field(default=None, ge=0, le=40, description="its loss at DC; by default the best")
     random_jitter: UnitIntervals = Field(default=0.01, ge=0, le=0.5, description="root mean square")
@@ -59,15 +61,18 @@ class Serdes(Parameters):
         default="fixed", description="at the best phase, or recovered by a loop"
     )
     ffe_pre: int = Field(default=0, ge=0, le=16, description="the receiver's FFE taps before its main one")
-    ffe_post: int = Field(default=0, ge=0, le=32, description="and after it")
-    dfe_taps: int = Field(default=3, ge=0, le=64)
+    ffe_post: int = Field(default=0, ge=0, le=32, description="the receiver's FFE taps after its main one")
+    dfe_taps: int = Field(default=3, ge=0, le=64, description="postcursors that the DFE cancels")
     adaptation: float = Field(default=0.0, ge=0, le=0.1, description="if above 0, the LMS step of the FFE and the DFE")
     precoding: bool = Field(default=False, description="1/(1 + D), undone after the slicer")
     code: Literal["none", "kp4", "kr4"] = Field(default="none", description="RS(544, 514) or RS(528, 514)")
     interleave: int = Field(default=1, ge=1, le=64, description="codewords that are interleaved, symbol by symbol")
     samples_per_symbol: int = Field(default=4, ge=3, le=64)
     span: int | None = Field(
-        default=None, ge=3, le=2**16, description="symbols of each echo that are simulated; the rest count as noise"
+        default=None,
+        ge=3,
+        le=2**16,
+        description="symbols of each pulse response that are simulated; the rest count as noise",
     )
 
     @property

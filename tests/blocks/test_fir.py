@@ -53,3 +53,15 @@ def test_a_matched_pair_gives_the_symbols_back(samples, span, lag):
     x, shaping = np.sign(numbers(3, 100, float)), tw.RootRaisedCosine(samples_per_symbol=samples, span=span)
     probe = through(x, shaping, tw.Delay(samples=lag), shaping.replace(role="receive"), symbols=140)
     assert probe.samples[probe.delay :][:100] == pytest.approx(x, abs=0.01)  # what cutting the tails leaves
+
+
+@pytest.mark.parametrize(("up", "down"), [(1, 1), (4, 1), (1, 4), (3, 2), (2, 5)])
+@pytest.mark.parametrize("length", [1, 23])
+def test_many_lanes_are_filtered_alike_in_chunks_of_any_length(up, down, length):
+    graph, taps = tw.Graph(), numbers(2, length, float)
+    noise = graph.add(tw.WaveformSource(samples=[0.0])) >> tw.GaussianNoise(variance=1)
+    filtered = noise >> tw.FirFilter(taps=taps, up=up, down=down, delay=0)
+    whole, pieces = (tw.simulate(graph, 30, lanes=75, chunk=chunk) for chunk in (30, 1))
+    expected = np.pad(upfirdn(taps, whole.probe(noise).samples, up, down, axis=0), ((0, up), (0, 0)))
+    assert whole.probe(filtered).samples == pytest.approx(expected[: 30 * up], abs=1e-13)
+    assert np.array_equal(whole.probe(filtered).samples, pieces.probe(filtered).samples)

@@ -16,11 +16,6 @@ def test_a_known_error_rate(case, holds):
     holds(tw.link(case.link, **case.settings), case.ber, uncertainty=case.uncertainty)
 
 
-def test_a_deep_fade_by_splitting(holds):
-    result = holds(tw.link("rls-diversity", modulation="qpsk"), 3.915e-8, precision=0.3, uncertainty=0.025)
-    assert result.method == "splitting"
-
-
 @pytest.mark.parametrize(
     ("link", "settings", "known", "method"),
     [
