@@ -10,6 +10,7 @@ __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from tailwave._public import *  # noqa: F403
+    from tailwave.blocks import *  # noqa: F403
 else:
 
     def __getattr__(name: str) -> Any:

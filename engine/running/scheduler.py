@@ -25,8 +25,8 @@ Snapshot = dict[tuple[str, str, str], Array]
 #: Changes a node's first output in place, given its arguments, that output and the firings that made it.
 Override = Callable[[dict[str, Any], Array, range], None]
 
-#: Samples on the widest wire in one chunk: enough to hide Python's overhead, few enough to stay in cache.
-CHUNK_SAMPLES = 2**15
+#: Samples in one chunk, on the widest wire and on all: enough to hide Python's overhead, few enough to stay in cache.
+CHUNK_SAMPLES, _ON_ALL_WIRES = 2**16, 2**21
 
 
 class _Tape:
@@ -255,7 +255,7 @@ class Scheduler:
 
 def chunk_frames(plan: Plan, lanes: int) -> int:
     """Frames a chunk. A long memory lengthens it, or copying the past would cost more than the present."""
-    frames = max(1, CHUNK_SAMPLES // (plan.widest * lanes), plan.held // plan.work)
+    frames = max(1, min(CHUNK_SAMPLES // plan.widest, _ON_ALL_WIRES // plan.work) // lanes, plan.held // plan.work)
     return min(frames, max(1, 256 // plan.widest)) if plan.looped else frames
 
 

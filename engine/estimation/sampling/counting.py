@@ -86,7 +86,7 @@ class Counting:
         # Loops need many lanes to share Python's overhead; slow fading needs many to see many fades.
         wanted = 4096 if plan.looped else 1024 if any(stream.draw.once for stream in plan.streams) else 128
         if not plan.looped:
-            wanted = min(wanted, max(32, 4 * CHUNK_SAMPLES // plan.widest))
+            wanted = min(wanted, max(32, 2 * CHUNK_SAMPLES // plan.widest))
         lanes = min(
             wanted,
             max(512 if plan.looped else 64, frames // (8 * self._warm_up + 1)),

@@ -38,13 +38,13 @@ def branch_law(snr_db, rho, symbol, count, random):
     for _ in range(symbol - 1):
         heard, gain = gain + gaussian(noise), rho * gain + gaussian(1 - rho**2)
         correlation, energy = rho * correlation + heard.conj(), rho * energy + abs(heard) ** 2
-    last = gaussian(2 * noise)
-    weights *= 2 * np.exp(-(abs(last) ** 2) / (2 * noise))
+    last = gaussian(4 * noise)
+    weights *= 4 * np.exp(-0.75 * abs(last) ** 2 / noise)
     parts = (correlation / energy * (gain + last)).real.clip(-REACH, REACH)
     return np.bincount(np.round((parts + REACH) / STEP).astype(int), weights, round(2 * REACH / STEP) + 1)
 
 
-def convolved(snrs_db, rho, symbol, count=200_000, seed=1):
+def convolved(snrs_db, rho, symbol, count=400_000, seed=1):
     """With every past symbol known, the branches' parts are independent, and they add."""
     random, total = np.random.default_rng(seed), np.ones(1)
     for snr in snrs_db:
