@@ -129,14 +129,19 @@ class Estimator:
             else:
                 self._only_count(counted, why.args[0])
         else:
-            self._sample_alone(counted if common or self._counting_words_is_cheaper(counted, part) else part)
+            counting = common or self._counting_words_is_cheaper(part)
+            self._record.spent += part.tally.trials * counting
+            self._sample_alone(counted if counting else part)
 
-    def _counting_words_is_cheaper(self, counted: Part, part: Part) -> bool:
+    def _counting_words_is_cheaper(self, part: Part) -> bool:
         coding, link = self._record.coding, self._link
         if not (coding and link.words and coding.wrong_symbols[-1]):
             return False
         frames = trials_for(self._precision, 1 / coding.wrong_symbols[-1]) / link.words
-        return frames * link.plan.work < _WEIGHING * part.least_batches * part.method.least * part.method.work
+        return (
+            frames * link.plan.work
+            < _WEIGHING * (part.least_batches - part.batches) * part.method.least * part.method.work
+        )
 
     def _behind_soft_decoder(self, window: Window, counted: Part) -> None:
         decoder, free = self._link.soft_decoder, self._options.method == "auto"

@@ -40,16 +40,14 @@ def behind_decoder(window: Window, batches: Batches, options: Options, record: R
 def _by_renewal(cut: Cut, batches: Batches, options: Options, record: Record) -> Part:
     key = (options.seed, "renewal")
     if is_held(cut):
-        method, record.coding, record.explored, spent = batches.perform(plan_fades, cut, options.precision, key)
+        planned = batches.perform(plan_fades, cut, options.precision, key)
         sources = dict.fromkeys(stream.node for stream in held_streams(cut.channel))
         record.causes = dict.fromkeys(sources, 1 / len(sources))
     else:
         strata = _channel_strata(cut, batches, options, record)
-        method, record.coding, record.explored, spent = batches.perform(
-            plan_bursts, cut, strata, options.precision, key
-        )
-    record.spent += spent
-    return Part("renewal", method, explored=record.explored)
+        planned = batches.perform(plan_bursts, cut, strata, options.precision, key)
+    record.coding, record.explored, record.spent = planned.coding, planned.part.explored, record.spent + planned.spent
+    return planned.part
 
 
 def _channel_strata(

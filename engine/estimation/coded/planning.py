@@ -1,7 +1,7 @@
 """Whether a channel's errors can be combined into words, and how large a batch must be for that."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from tailwave.engine.estimation.problem.stratum import Stratum
 from tailwave.engine.estimation.problem.window import Window, find_window
 from tailwave.engine.estimation.result import Coding
 from tailwave.engine.estimation.sampling.importance import Importance
+from tailwave.engine.estimation.sampling.part import Part
+from tailwave.engine.estimation.sampling.tally import Tally
 from tailwave.engine.running.generator import Key
 
 _PILOTS, _PILOT_FRAMES = 10, 384
@@ -29,6 +31,15 @@ _SCATTER, _BIAS = 1.5, 0.12
 _MOST_WORK = 2**35
 #: Times the frames in which a burst hits enough of a word's symbols.
 _FOLLOWED = 4
+
+
+@dataclass
+class Planned:
+    """The `part` that is to be sampled, what the decoder sees, and the trials that are not in the part's tally."""
+
+    part: Part
+    coding: Coding
+    spent: int
 
 
 def forgetful(cut: Cut, precision: float) -> Window:
@@ -61,10 +72,8 @@ def require_plain(cut: Cut, strata: list[Stratum]) -> None:
             raise NotApplicable(f"A rare event of {stratum.jumps[0].band.source} can spoil several symbols at once.")
 
 
-def plan_bursts(
-    cut: Cut, strata: list[tuple[Importance, float, float]], precision: float, key: Key
-) -> tuple[Renewal, Coding, float, int]:
-    """Returns the method, what the decoder sees, a rough BER, and the trials spent."""
+def plan_bursts(cut: Cut, strata: list[tuple[Importance, float, float]], precision: float, key: Key) -> Planned:
+    """`strata` are the channel's methods, with their chances and their shares of the trials."""
     frames = cut.word_frames
     sampler = BurstSampler(strata, 64 + _FOLLOWED * frames * (cut.word.corrects + 1) // cut.word.symbols)
     sampler.longest += 8 * (cut.word.corrects + 1) * strata[0][0].stratum.window.clean(1)
@@ -76,18 +85,18 @@ def plan_bursts(
     model = word_model(cut, bursts, cut.layouts[0])
     tilt = model.tilt_for(cut.word.corrects + 1)
     sampler.least_rate = 1e-5 * coding.wrong_symbols[-1] / frames
-    method, ber = _sized(Renewal(cut, sampler, tilt, trials), precision, key)
+    least = 0.0
     if bursts.gap or _spans_symbols(cut):
         # One more wrong symbol in a burst, too rare to have been seen, counts exp(θ) times in each burst of a word.
         unseen = 3 * math.exp(tilt) * max(1.0, model.tilted_rates(tilt).sum()) * 4 * trials / bursts.starts
         least = unseen / (precision / 4) / 10  # in the fewest batches
         if least * sampler.work > _MOST_WORK / 16:
             raise NotApplicable("The channel's errors are too rare for their coming in pairs to be measured.")
-        method = method.with_trials(max(method.trials, least), method.fineness)
-    return method, coding, ber, (4 + _PILOTS) * trials * cut.channel.link.symbols
+    part = _sized(Renewal(cut, sampler, tilt, trials), precision, key, least)
+    return Planned(part, coding, (4 + _PILOTS) * trials * cut.channel.link.symbols - part.tally.trials)
 
 
-def plan_fades(cut: Cut, precision: float, key: Key) -> tuple[Renewal, Coding, float, int]:
+def plan_fades(cut: Cut, precision: float, key: Key) -> Planned:
     """The same for a channel whose gain is held."""
     window, held = cut.channel, held_streams(cut.channel)
     if window.settle or window.gap or not 0 < sum(stream.rate for stream in held) <= MOST_HELD:
@@ -108,8 +117,9 @@ def plan_fades(cut: Cut, precision: float, key: Key) -> tuple[Renewal, Coding, f
             coding = _coding(cut, bursts, key)
             if _without_fades(cut, bursts, origins[0] > 0.1) > precision / 4 * coding.wrong_symbols[-1]:
                 break
-            method, ber = _sized(Renewal(cut, sampler, tilt, _PILOT_FRAMES // 3), precision, key)
-            return method, coding, ber, (spent + _PILOTS * _PILOT_FRAMES // 3) * window.link.symbols
+            part = _sized(Renewal(cut, sampler, tilt, _PILOT_FRAMES // 3), precision, key)
+            spent += _PILOTS * _PILOT_FRAMES // 3
+            return Planned(part, coding, spent * window.link.symbols - part.tally.trials)
     raise NotApplicable("Its words fail in shallow fades, by more errors than counting in such a fade would show.")
 
 
@@ -121,16 +131,18 @@ def _without_fades(cut: Cut, bursts: Bursts, usual: Array) -> float:
     return float(binomial(cut.word.symbols, min(1.0, chance), cut.word.corrects)[-1])
 
 
-def _sized(method: Renewal, precision: float, key: Key) -> tuple[Renewal, float]:
-    """With batches as large as some small ones show that they must be; and the rough BER from those."""
-    rates = np.array([method.batch((*key, "sizing", index), 1).ber for index in range(_PILOTS)])
+def _sized(method: Renewal, precision: float, key: Key, least: float = 0) -> Part:
+    """With batches as large as some small ones show that they must be. If those were large enough, they count."""
+    pilots = [method.batch((*key, "sizing", index), method.least) for index in range(_PILOTS)]
+    rates = np.array([pilot.ber for pilot in pilots])
     logs = np.log(rates[rates > 0])
     variance = logs.var(ddof=1) if len(logs) == _PILOTS else 4.0
     scatter = min(_SCATTER * precision, math.sqrt(2 * _BIAS * precision))
     trials = method.trials * max(1.0, variance / scatter**2)
-    if trials * method.sampler.work > _MOST_WORK:
-        trials = _MOST_WORK / method.sampler.work
-    return method.with_trials(trials, max(1.0, (0.15 / scatter) ** 2)), float(np.exp(logs.mean())) if len(logs) else 0.0
+    trials = max(least, min(trials, _MOST_WORK / method.sampler.work))
+    sized = method.with_trials(trials, max(1.0, (0.15 / scatter) ** 2))
+    part = Part("renewal", sized, explored=float(np.exp(logs.mean())) if len(logs) else 0.0)
+    return replace(part, tally=sum(pilots, Tally()), batches=_PILOTS) if sized.trials == method.trials else part
 
 
 def _spans_symbols(cut: Cut) -> bool:
