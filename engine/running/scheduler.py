@@ -103,7 +103,7 @@ class Scheduler:
             rows = stream.rate * (1 if stream.draw.once else frames)
             self.draws[stream[:2]] = aligned_zeros(rows, lanes, np.uint8 if stream.draw.kind == "bit" else float)
             if tapped and not isinstance(stream.draw.kind, str):
-                self.taps[stream[:2]] = Tap(None, np.empty((rows, lanes)), np.empty((rows, lanes)))
+                self.taps[stream[:2]] = Tap(None, np.zeros((rows, lanes)), np.zeros((rows, lanes)))
         self.overrides: Mapping[str, Override] = {}
         self.idle: set[str] = set()
         self._programs: dict[int, list[_Call]] = {}
