@@ -22,6 +22,8 @@ from tailwave.engine.running.generator import Key, numpy_generator
 _WORTH = 0.7
 _DECODED = 128
 _CHUNK_SAMPLES = 2**16
+#: The relative variance that pairs of errors within one chunk may add to a population's estimate.
+_FROM_PAIRS = 0.01
 
 
 @dataclass
@@ -84,8 +86,7 @@ class Cloning:
         """Take settled lanes through one word."""
         window, unit, enough = self.cut.channel, self.cut.frame_bits, self.cut.word.corrects + 1
         link, frames = window.link, len(layout.symbols) // unit
-        chunk = int(np.clip(_CHUNK_SAMPLES // (self.lanes * link.plan.widest), 1, max(1, frames // (4 * enough))))
-        scheduler, feed = settled_lanes(window, self.lanes, chunk, key), RandomFeed((*key, "word"))
+        scheduler, feed = settled_lanes(window, self.lanes, self._chunk(frames), key), RandomFeed((*key, "word"))
         random, start = numpy_generator((*key, "clones")), 0
         population, latest = (
             Population(np.ones(self.lanes) / self.lanes, np.zeros(self.lanes, int)),
@@ -106,6 +107,13 @@ class Cloning:
             start += count * unit
         scheduler.check_finite()
         return population
+
+    def _chunk(self, frames: int) -> int:
+        """A second error that comes before the first is cloned is a rare lump in the estimate, and often never seen."""
+        enough = self.cut.word.corrects + 1
+        harmless = 1 + 0.4 * _FROM_PAIRS * frames * self.lanes * (math.exp(-self.tilt) / enough) ** 2
+        cached = _CHUNK_SAMPLES // (self.lanes * self.cut.channel.link.plan.widest)
+        return max(1, int(min(cached, frames // (4 * enough), harmless)))
 
 
 def tilt_for(population: Population, enough: int) -> float:

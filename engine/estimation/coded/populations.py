@@ -17,6 +17,8 @@ _MOST_PILOTS = 6
 _MEETING = 4
 #: Errors that a population should meet for each wrong symbol that a word needs.
 _ERRORS_A_STEP = 12
+#: A share of the ruined words that may go unseen, and the pairs of errors in one frame that a population should meet.
+_SLIGHT, _PAIRS = 0.02, 0.5
 #: Samples on all wires that a population may cost.
 _MOST_WORK = 2**31
 
@@ -45,4 +47,17 @@ def plan_cloning(cut: Cut, key: Key) -> tuple[Cloning, Coding, float, int]:
         population = pilot.live(layout, (*key, "tilt", attempt))
     coding = coding_of(cut.word, raw, chances)
     rough = chances[-1] * enough / cut.word.symbols / math.sqrt(cut.word.symbol_bits)
-    return Cloning(cut, pilot.tilt, min(most, max(_LANES, 4 * pilot.lanes))), coding, float(rough), spent
+    if (for_pairs := _lanes_for_pairs(cut, raw)) > most:
+        raise NotApplicable("Its errors are also too rare for two in one of its symbols to be counted.")
+    return Cloning(cut, pilot.tilt, min(most, max(_LANES, 4 * pilot.lanes, for_pairs))), coding, float(rough), spent
+
+
+def _lanes_for_pairs(cut: Cut, raw: float) -> int:
+    """Where one frame holds several of a word's symbols, no cloning comes between their errors."""
+    word, frames = cut.word, cut.layouts[0].symbols.reshape(-1, cut.frame_bits)
+    counts = np.array([len(np.unique(frame[frame >= 0])) for frame in frames])
+    pairs = int(counts @ (counts - 1)) // 2
+    if pairs * math.comb(word.corrects + 1, 2) < _SLIGHT * math.comb(word.symbols, 2):
+        return 0
+    chance = raw * word.symbols * word.symbol_bits / counts.sum()
+    return math.ceil(_PAIRS / (pairs * chance**2) / 64) * 64

@@ -23,6 +23,8 @@ from tailwave.engine.running.scheduler import Scheduler
 
 _AGREEMENT = 0.9
 _COMPARED_BITS = 64
+#: Separate votes in the part of a frame that a trial asks about.
+_MOST_VOTES = 16
 _NEIGHBOURS, _FEW_CANDIDATES = (2, 3, 5, 8), 200
 #: Samples that may be simulated to try each of a slicer's decisions.
 _MOST_WORK = 2**29
@@ -111,9 +113,9 @@ def find_sites(window: Window) -> Sites:
     parts = math.gcd(link.symbols, *(slicer.decisions for slicer in window.slicers))
     if link.only_frame is not None or link.by_hand:  # the one symbol is known, or the weight is a whole frame's
         parts = 1
-    sites = [_site(window, slicer, parts) for slicer in window.slicers]
+    sites = [site for slicer in window.slicers for site in _sites(window, slicer, parts)]
     if parts > 1 and not all(_is_alike_throughout(window, site, parts) for site in sites):
-        sites = [_site(window, slicer, parts := 1) for slicer in window.slicers]
+        sites, parts = [site for slicer in window.slicers for site in _sites(window, slicer, 1)], 1
     sites = [site for site in sites if len(site.positions)]
     doubts = [
         f"The decisions of {site.slicer.node} repeat no earlier wire's bits, so its errors cannot be told from "
@@ -121,20 +123,32 @@ def find_sites(window: Window) -> Sites:
         for site in sites[:-1]
         if site.reference is None
     ]
+    for slicer in window.slicers:
+        if sum(site.name == slicer.node.name for site in sites) > _MOST_VOTES:
+            doubts.append(
+                f"A frame holds more than {_MOST_VOTES} separate words or votes behind {slicer.node}, and the later "
+                "ones were not searched. Shorten the interleaver."
+            )
     return Sites([site for site in sites if site.reference or site is sites[-1]], parts, doubts)
 
 
-def _site(window: Window, slicer: Slicer, parts: int) -> Site:
+def _sites(window: Window, slicer: Slicer, parts: int) -> list[Site]:
+    """One, unless its decisions go into separate votes, as into the words of an interleaver."""
     link, stride = window.link, slicer.decisions // parts
     counter = link.counter
     if counter.sources["received"] == slicer.output and not counter.late["received"] % slicer.width:
         bits = link.counted_bits // parts
         first = (window.frames - 1) * counter.firings + link.counted.start * link.symbol_bits - counter.late["received"]
         reference = Reference(counter.sources["sent"], counter.late["sent"] - counter.late["received"])
-        return Site(slicer, np.arange(first, first + bits, slicer.width) // slicer.width, stride, 1, reference)
-    injection = _Injection(window, slicer, parts, 0)
-    positions, needed = injection.causes()
-    return Site(slicer, positions, stride, needed, _reference(window, slicer, positions) if len(positions) else None)
+        return [Site(slicer, np.arange(first, first + bits, slicer.width) // slicer.width, stride, 1, reference)]
+    causes = _Injection(window, slicer, parts, 0).causes()
+    if slicer.width > 1 and any(needed != 1 for _, needed in causes):
+        by_bit = _Injection(window, bitwise := replace(slicer, bitwise=True), parts, 0)
+        if by_bit.counts_bits(of_bits := by_bit.causes(), slicer.width):
+            slicer, stride, causes = bitwise, stride * slicer.width, of_bits
+    earliest = min((positions for positions, _ in causes if len(positions)), key=np.min, default=None)
+    shared = None if earliest is None else _reference(window, slicer, earliest)
+    return [Site(slicer, positions, stride, needed, shared) for positions, needed in causes]
 
 
 def _is_alike_throughout(window: Window, site: Site, parts: int) -> bool:
@@ -159,8 +173,8 @@ class _Injection:
     parts: int
     symbol: int
 
-    def causes(self) -> tuple[Array, int]:
-        """The decisions that bear on the symbol, and how many of them an error needs."""
+    def causes(self) -> list[tuple[Array, int]]:
+        """The decisions that bear on the symbol, and how many of them an error needs: for each separate vote."""
         candidates = self._candidates()
         tries = int(np.clip(_MOST_WORK // (16 * self.window.work * max(len(candidates), 1)), 2, 32))
         fails, moves = (
@@ -170,11 +184,23 @@ class _Injection:
             )
         )
         if fails.any():
-            return candidates[fails], 1
-        if len(least := self._least_set(candidates)):
+            return [(candidates[fails], 1)]
+        votes, left = list[tuple[Array, int]](), candidates
+        while len(votes) <= _MOST_VOTES and len(left) > 1 and len(least := self._least_set(left)):
             swapped = self.run([np.append(least[1:], candidate) for candidate in candidates])[0]
-            return np.union1d(least, candidates[swapped]), len(least)
-        return candidates[moves], 0
+            votes.append((np.union1d(least, candidates[swapped]), len(least)))
+            left = np.setdiff1d(left, votes[-1][0])
+        return votes or [(candidates[moves], 0)]
+
+    def counts_bits(self, votes: list[tuple[Array, int]], width: int) -> bool:
+        """Whether two wrong bits in one symbol of so many count as two in some vote. Its slicer is bitwise."""
+        sets = []
+        for positions, needed in (vote for vote in votes if vote[1] > 1):
+            symbols, random = positions // width, np.random.default_rng(0)
+            for first in np.flatnonzero(symbols[1:] == symbols[:-1])[:_FEW_CANDIDATES]:
+                others = random.permutation(np.delete(positions, [first, first + 1]))[: needed - 2]
+                sets.append(np.append(positions[first : first + 2], others))
+        return bool(self.run(sets)[0].any())
 
     def run(self, flips: list[Array], originals: Array | None = None) -> tuple[Array, Array]:
         """For each set of decisions: whether making them wrong changes the errors, and the last slicer's margin."""
