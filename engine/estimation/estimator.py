@@ -12,6 +12,7 @@ from tailwave.engine.estimation.checking.drawn import AsDrawn, diagram_faults, j
 from tailwave.engine.estimation.checking.verdict import Record, conclude, why_no_failure
 from tailwave.engine.estimation.coded.cut import NotApplicable
 from tailwave.engine.estimation.coded.decoding import behind_decoder
+from tailwave.engine.estimation.coded.planning import SHORT_WORD
 from tailwave.engine.estimation.exploring.subset import FLOOR
 from tailwave.engine.estimation.methods import MANY_CHAINS
 from tailwave.engine.estimation.options import Options
@@ -39,8 +40,6 @@ _RARE_SHARE = 0.005
 _FITTING = 2
 #: What a sample of a biased trial costs, as a multiple of one in a plain stream.
 _WEIGHING = 2
-#: Bits in a word whose wrong decisions can all be tilted at once.
-_SHORT_WORD = 256
 #: Samples on all wires that the default time limit allows, generously.
 _AFFORDABLE = 2**36
 
@@ -124,7 +123,7 @@ class Estimator:
             part = behind_decoder(window, self._batches, self._options, self._record)
         except NotApplicable as why:
             self._record.searching = None
-            if self._link.word_bits <= _SHORT_WORD and not common:
+            if self._link.word_bits <= SHORT_WORD and not common:
                 self._by_strata(window, counted)
             else:
                 self._only_count(counted, why.args[0])

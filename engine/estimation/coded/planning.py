@@ -29,6 +29,8 @@ _PILOT_TRIALS, _PILOT_WORK = (1536, 4096), 2**23
 _SCATTER, _BIAS = 1.5, 0.12
 #: Samples on all wires that a batch may cost.
 _MOST_WORK = 2**35
+#: Bits in a word whose wrong decisions can all be tilted at once, and for each, the work of a batch that is cheaper.
+SHORT_WORD, _WORK_A_BIT = 256, 2**21
 #: Times the frames in which a burst hits enough of a word's symbols.
 _FOLLOWED = 4
 
@@ -90,7 +92,8 @@ def plan_bursts(cut: Cut, strata: list[tuple[Importance, float, float]], precisi
         # One more wrong symbol in a burst, too rare to have been seen, counts exp(θ) times in each burst of a word.
         unseen = 3 * math.exp(tilt) * max(1.0, model.tilted_rates(tilt).sum()) * 4 * trials / bursts.starts
         least = unseen / (precision / 4) / 10  # in the fewest batches
-        if least * sampler.work > _MOST_WORK / 16:
+        bits = cut.code.word_bits
+        if least * sampler.work > (bits * _WORK_A_BIT if bits <= SHORT_WORD else _MOST_WORK / 16):
             raise NotApplicable("The channel's errors are too rare for their coming in pairs to be measured.")
     part = _sized(Renewal(cut, sampler, tilt, trials), precision, key, least)
     return Planned(part, coding, (4 + _PILOTS) * trials * cut.channel.link.symbols - part.tally.trials)

@@ -7,27 +7,21 @@ any blocks on bits: it is found by making decisions wrong on purpose and watchin
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.contract.block import bits_to_symbols
 from tailwave.engine.diagram.graph import End
+from tailwave.engine.estimation.problem.injection import MOST_VOTES, Injection
 from tailwave.engine.estimation.problem.pilot import LANES
 from tailwave.engine.estimation.problem.slicers import Slicer, rows
 from tailwave.engine.estimation.problem.window import Window
 from tailwave.engine.planning.netlist import upstream
-from tailwave.engine.planning.reach import full_reach
 from tailwave.engine.running.scheduler import Scheduler
 
 _AGREEMENT = 0.9
 _COMPARED_BITS = 64
-#: Separate votes in the part of a frame that a trial asks about.
-_MOST_VOTES = 16
-_NEIGHBOURS, _FEW_CANDIDATES = (2, 3, 5, 8), 200
-#: Samples that may be simulated to try each of a slicer's decisions.
-_MOST_WORK = 2**29
 
 
 @dataclass(frozen=True)
@@ -124,9 +118,9 @@ def find_sites(window: Window) -> Sites:
         if site.reference is None
     ]
     for slicer in window.slicers:
-        if sum(site.name == slicer.node.name for site in sites) > _MOST_VOTES:
+        if sum(site.name == slicer.node.name for site in sites) > MOST_VOTES:
             doubts.append(
-                f"A frame holds more than {_MOST_VOTES} separate words or votes behind {slicer.node}, and the later "
+                f"A frame holds more than {MOST_VOTES} separate words or votes behind {slicer.node}, and the later "
                 "ones were not searched. Shorten the interleaver."
             )
     return Sites([site for site in sites if site.reference or site is sites[-1]], parts, doubts)
@@ -141,9 +135,9 @@ def _sites(window: Window, slicer: Slicer, parts: int) -> list[Site]:
         first = (window.frames - 1) * counter.firings + link.counted.start * link.symbol_bits - counter.late["received"]
         reference = Reference(counter.sources["sent"], counter.late["sent"] - counter.late["received"])
         return [Site(slicer, np.arange(first, first + bits, slicer.width) // slicer.width, stride, 1, reference)]
-    causes = _Injection(window, slicer, parts, 0).causes()
+    causes = Injection(window, slicer, parts, 0).causes()
     if slicer.width > 1 and any(needed != 1 for _, needed in causes):
-        by_bit = _Injection(window, bitwise := replace(slicer, bitwise=True), parts, 0)
+        by_bit = Injection(window, bitwise := replace(slicer, bitwise=True), parts, 0)
         if by_bit.counts_bits(of_bits := by_bit.causes(), slicer.width):
             slicer, stride, causes = bitwise, stride * slicer.width, of_bits
     earliest = min((positions for positions, _ in causes if len(positions)), key=np.min, default=None)
@@ -153,111 +147,19 @@ def _sites(window: Window, slicer: Slicer, parts: int) -> list[Site]:
 
 def _is_alike_throughout(window: Window, site: Site, parts: int) -> bool:
     """Whether other symbols of the frame depend on the decisions in the same places. An interleaver's do not."""
-    if not len(site.positions) or window.link.counter.sources["received"] == site.slicer.output:
+    if window.link.counter.sources["received"] == site.slicer.output:
+        return True
+    if Injection(window, site.slicer, parts, 0).looks_ahead((site.positions, site.needed)):
+        return False
+    if not len(site.positions):
         return True
     if site.positions[-1] + (parts - 1) * site.stride >= window.frames * site.slicer.decisions:
         return False
     for symbol in {1, parts // 2, parts - 1} if site.needed else ():
         flips = [site.positions[: site.needed] + symbol * site.stride] * LANES
-        if not _Injection(window, site.slicer, parts, symbol).run(flips, np.arange(LANES))[0].any():
+        if not Injection(window, site.slicer, parts, symbol).run(flips, np.arange(LANES))[0].any():
             return False
     return True
-
-
-@dataclass
-class _Injection:
-    """Makes some of a slicer's decisions wrong, and watches one `symbol` of the last frame."""
-
-    window: Window
-    slicer: Slicer
-    parts: int
-    symbol: int
-
-    def causes(self) -> list[tuple[Array, int]]:
-        """The decisions that bear on the symbol, and how many of them an error needs: for each separate vote."""
-        candidates = self._candidates()
-        tries = int(np.clip(_MOST_WORK // (16 * self.window.work * max(len(candidates), 1)), 2, 32))
-        fails, moves = (
-            part.reshape(-1, tries).any(axis=1)
-            for part in self.run(
-                list(np.repeat(candidates, tries)[:, None]), np.arange(tries * len(candidates)) % tries
-            )
-        )
-        if fails.any():
-            return [(candidates[fails], 1)]
-        votes, left = list[tuple[Array, int]](), candidates
-        while len(votes) <= _MOST_VOTES and len(left) > 1 and len(least := self._least_set(left)):
-            swapped = self.run([np.append(least[1:], candidate) for candidate in candidates])[0]
-            votes.append((np.union1d(least, candidates[swapped]), len(least)))
-            left = np.setdiff1d(left, votes[-1][0])
-        return votes or [(candidates[moves], 0)]
-
-    def counts_bits(self, votes: list[tuple[Array, int]], width: int) -> bool:
-        """Whether two wrong bits in one symbol of so many count as two in some vote. Its slicer is bitwise."""
-        sets = []
-        for positions, needed in (vote for vote in votes if vote[1] > 1):
-            symbols, random = positions // width, np.random.default_rng(0)
-            for first in np.flatnonzero(symbols[1:] == symbols[:-1])[:_FEW_CANDIDATES]:
-                others = random.permutation(np.delete(positions, [first, first + 1]))[: needed - 2]
-                sets.append(np.append(positions[first : first + 2], others))
-        return bool(self.run(sets)[0].any())
-
-    def run(self, flips: list[Array], originals: Array | None = None) -> tuple[Array, Array]:
-        """For each set of decisions: whether making them wrong changes the errors, and the last slicer's margin."""
-        originals = np.zeros(len(flips), int) if originals is None else originals
-        fails, moves, room = [np.empty(0, bool)], [np.empty(0, bool)], self.window.pilot.room(self.window.frames)
-        for start in range(0, len(flips), room):
-            some = originals[start : start + room]
-            controls = np.arange(some.max() + 1)
-            errors, margins = self._outcome([*([] for _ in controls), *flips[start : start + room]], controls, some)
-            fails.append(errors[len(controls) :] != errors[some])
-            moves.append(~np.isclose(margins[len(controls) :], margins[some], rtol=0.05, atol=0))
-        return np.concatenate(fails), np.concatenate(moves)
-
-    def _outcome(self, flips: list[Any], controls: Array, originals: Array) -> tuple[Array, Array]:
-        window, slicer = self.window, self.slicer
-        mask = np.zeros((window.frames * slicer.decisions, len(flips)), bool)
-        for lane, decisions in enumerate(flips):
-            mask[decisions, lane] = True
-
-        def flip(arguments: dict[str, Any], out: Array, firings: range) -> None:
-            each = slicer.decisions // slicer.node.firings
-            slicer.flip(out, mask[firings.start * each : firings.stop * each])
-
-        scheduler = window.pilot.run(window.frames, np.append(controls, originals), None, {slicer.node.name: flip})
-        last, at = window.slicers[-1], (window.frames - 1) * self.parts + self.symbol
-        margins = last.clearance(scheduler, window.frames).reshape(window.frames * self.parts, -1, len(flips))
-        wrong = window.link.wrong_bits(scheduler, self.parts)
-        first = ~wrong[at - window.clean(self.parts) : at].any(axis=0)  # a trial asks only about a burst's first error
-        return wrong[at] * first, margins[at].sum(axis=0)
-
-    def _candidates(self) -> Array:
-        """The decisions within reach of the symbol."""
-        window, slicer = self.window, self.slicer
-        each, start = slicer.decisions // slicer.node.firings, (window.frames - 1) * slicer.decisions
-        first, last = full_reach(list(window.link.plan.nodes.values()), window.link.counter)[slicer.node.name]
-        stride = slicer.decisions // self.parts
-        stop = start + min((last + 1) * each, slicer.decisions) - (self.parts - 1) * stride
-        if window.gap or not window.known:  # a state may remember further back than the reach says
-            first = min(first, -max(window.gap, 8) * slicer.node.firings // window.link.symbols)
-        # Where a frame holds many symbols, the reach is coarse. Those near the message's own delay are tried.
-        lag = window.link.counter.inputs["received"].delay // window.link.symbol_bits + 64
-        earliest = max(start + first * each, start - lag * stride if self.parts > 1 else 0, 0)
-        return np.arange(earliest, max(stop, min(start + stride, start + (last + 1) * each)))
-
-    def _least_set(self, candidates: Array) -> Array:
-        """Decisions that cause an error together, and of which none can be spared; empty if there are none."""
-        random = np.random.default_rng(0)
-        sizes = np.unique(np.geomspace(2, max(len(candidates), 2), 24).astype(int)).repeat(4)
-        # Neighbours first: among scattered ones, an earlier error would often come before the one asked about.
-        lengths = [length for length in _NEIGHBOURS if length <= len(candidates) <= _FEW_CANDIDATES]
-        sets = [run for length in lengths for run in np.lib.stride_tricks.sliding_window_view(candidates, length)]
-        sets += [random.permutation(candidates)[:size] for size in sizes]
-        least: Array = candidates[:0]
-        while (fails := self.run(sets)[0]).any():
-            least = sets[fails.argmax()]
-            sets = [np.delete(least, index) for index in range(len(least))]
-        return least
 
 
 def _reference(window: Window, slicer: Slicer, positions: Array) -> Reference | None:

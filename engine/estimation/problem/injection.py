@@ -1,0 +1,150 @@
+"""Which of a slicer's decisions cause an error, found by making them wrong on purpose and watching the counter."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tailwave.engine.common.kernel import Array
+from tailwave.engine.estimation.problem.slicers import Slicer
+from tailwave.engine.estimation.problem.window import Window
+from tailwave.engine.planning.reach import full_reach
+
+#: Some decisions, and how many of them an error needs.
+Vote = tuple[Array, int]
+
+#: Separate votes in the part of a frame that a trial asks about.
+MOST_VOTES = 16
+_NEIGHBOURS, _FEW_CANDIDATES = (2, 3, 5, 8), 200
+#: Samples that may be simulated to try each of a slicer's decisions.
+_MOST_WORK = 2**29
+#: Random parts of a vote, of each size, that are tried together with the decisions outside it.
+_PARTS = 8
+
+
+@dataclass
+class Injection:
+    """Makes some of a slicer's decisions wrong, and watches one `symbol` of the last frame."""
+
+    window: Window
+    slicer: Slicer
+    parts: int
+    symbol: int
+
+    def causes(self) -> list[Vote]:
+        """The decisions that bear on the symbol, and how many of them an error needs: for each separate vote."""
+        candidates = self._candidates()
+        tries = int(np.clip(_MOST_WORK // (16 * self.window.work * max(len(candidates), 1)), 2, 32))
+        fails, moves = (
+            part.reshape(-1, tries).any(axis=1)
+            for part in self.run(
+                list(np.repeat(candidates, tries)[:, None]), np.arange(tries * len(candidates)) % tries
+            )
+        )
+        if fails.any():
+            return [(candidates[fails], 1)]
+        return self._votes(candidates) or [(candidates[moves], 0)]
+
+    def looks_ahead(self, vote: Vote) -> bool:
+        """Whether decisions that seem to be those of later symbols help to make this one wrong."""
+        later = np.arange(self._candidates().max(initial=-1) + 1, self.window.frames * self.slicer.decisions)
+        halves = [later[half] for half in np.random.default_rng(0).random((_PARTS, len(later))) < 0.5]
+        return bool(self.run([later, *halves, *self._completing(later, [vote] * (vote[1] > 1))])[0].any())
+
+    def counts_bits(self, votes: list[Vote], width: int) -> bool:
+        """Whether two wrong bits in one symbol of so many count as two in some vote. Its slicer is bitwise."""
+        sets = []
+        for positions, needed in (vote for vote in votes if vote[1] > 1):
+            symbols, random = positions // width, np.random.default_rng(0)
+            for first in np.flatnonzero(symbols[1:] == symbols[:-1])[:_FEW_CANDIDATES]:
+                others = random.permutation(np.delete(positions, [first, first + 1]))[: needed - 2]
+                sets.append(np.append(positions[first : first + 2], others))
+        return bool(self.run(sets)[0].any())
+
+    def run(self, flips: list[Array], originals: Array | None = None) -> tuple[Array, Array]:
+        """For each set of decisions: whether making them wrong changes the errors, and the last slicer's margin."""
+        originals = np.zeros(len(flips), int) if originals is None else originals
+        fails, moves, room = [np.empty(0, bool)], [np.empty(0, bool)], self.window.pilot.room(self.window.frames)
+        for start in range(0, len(flips), room):
+            some = originals[start : start + room]
+            controls = np.arange(some.max() + 1)
+            errors, margins = self._outcome([*([] for _ in controls), *flips[start : start + room]], controls, some)
+            fails.append(errors[len(controls) :] != errors[some])
+            moves.append(~np.isclose(margins[len(controls) :], margins[some], rtol=0.05, atol=0))
+        return np.concatenate(fails), np.concatenate(moves)
+
+    def _outcome(self, flips: list[Any], controls: Array, originals: Array) -> tuple[Array, Array]:
+        window, slicer = self.window, self.slicer
+        mask = np.zeros((window.frames * slicer.decisions, len(flips)), bool)
+        for lane, decisions in enumerate(flips):
+            mask[decisions, lane] = True
+
+        def flip(arguments: dict[str, Any], out: Array, firings: range) -> None:
+            each = slicer.decisions // slicer.node.firings
+            slicer.flip(out, mask[firings.start * each : firings.stop * each])
+
+        scheduler = window.pilot.run(window.frames, np.append(controls, originals), None, {slicer.node.name: flip})
+        last, at = window.slicers[-1], (window.frames - 1) * self.parts + self.symbol
+        margins = last.clearance(scheduler, window.frames).reshape(window.frames * self.parts, -1, len(flips))
+        wrong = window.link.wrong_bits(scheduler, self.parts)
+        first = ~wrong[at - window.clean(self.parts) : at].any(axis=0)  # a trial asks only about a burst's first error
+        return wrong[at] * first, margins[at].sum(axis=0)
+
+    def _candidates(self) -> Array:
+        """The decisions within reach of the symbol."""
+        window, slicer = self.window, self.slicer
+        each, start = slicer.decisions // slicer.node.firings, (window.frames - 1) * slicer.decisions
+        first, last = full_reach(list(window.link.plan.nodes.values()), window.link.counter)[slicer.node.name]
+        stride = slicer.decisions // self.parts
+        stop = start + min((last + 1) * each, slicer.decisions) - (self.parts - 1) * stride
+        if window.gap or not window.known:  # a state may remember further back than the reach says
+            first = min(first, -max(window.gap, 8) * slicer.node.firings // window.link.symbols)
+        # Where a frame holds many symbols, the reach is coarse. Those near the message's own delay are tried.
+        lag = window.link.counter.inputs["received"].delay // window.link.symbol_bits + 64
+        earliest = max(start + first * each, start - lag * stride if self.parts > 1 else 0, 0)
+        return np.arange(earliest, max(stop, min(start + stride, start + (last + 1) * each)))
+
+    def _votes(self, candidates: Array) -> list[Vote]:
+        """They grow until no decision outside them helps to make an error. Those that share one are one vote."""
+        votes, left = list[Vote](), candidates
+        while len(left) and len(votes) <= MOST_VOTES:
+            if not len(least := self._least_set(self._scattered(left) + self._completing(left, votes))):
+                break
+            swapped = self.run([np.append(least[1:], candidate) for candidate in left])[0]
+            positions, needed = np.union1d(least, left[swapped]), len(least)
+            if not np.isin(left, positions).any():  # an error that more wrong decisions would undo
+                break
+            for known, enough in (vote for vote in votes if np.isin(vote[0], least).any()):
+                positions, needed = np.union1d(positions, known), min(needed, enough)
+            votes = [vote for vote in votes if not np.isin(vote[0], least).any()] + [(positions, needed)]
+            left = np.setdiff1d(left, positions)
+        return votes
+
+    def _completing(self, left: Array, votes: list[Vote]) -> list[Array]:
+        """Parts of the votes that make no error alone, each with all the decisions that are `left`."""
+        random = np.random.default_rng(len(left))
+        parts = [
+            random.permutation(positions)[:size]
+            for positions, needed in votes
+            for size in np.repeat([needed - 1, needed, 2 * needed - 2], _PARTS)
+        ]
+        return [np.append(left, part) for part, fails in zip(parts, self.run(parts)[0], strict=True) if not fails]
+
+    def _least_set(self, sets: list[Array]) -> Array:
+        """Of the first set that makes an error, a part of which nothing can be spared; empty if none does."""
+        least = np.empty(0, np.int64)
+        while (fails := self.run(sets)[0]).any():
+            least = sets[fails.argmax()]
+            halves = np.array_split(least, 2) if len(least) > 8 else []
+            sets = [*halves, *(np.delete(least, index) for index in range(len(least)))]
+        return least
+
+    @staticmethod
+    def _scattered(candidates: Array) -> list[Array]:
+        """Sets of all sizes."""
+        random = np.random.default_rng(0)
+        sizes = np.unique(np.geomspace(2, max(len(candidates), 2), 24).astype(int)).repeat(4)
+        # Neighbours first: among scattered ones, an earlier error would often come before the one asked about.
+        lengths = [length for length in _NEIGHBOURS if length <= len(candidates) <= _FEW_CANDIDATES]
+        sets = [run for length in lengths for run in np.lib.stride_tricks.sliding_window_view(candidates, length)]
+        return sets + [random.permutation(candidates)[:size] for size in sizes]

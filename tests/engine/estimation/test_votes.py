@@ -1,0 +1,83 @@
+"""Votes and short words that do not line up with the channel's symbols, against sums over all wrong decisions."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import tailwave as tw
+from benchmarks.coded_rates import EXACT
+
+
+def pam_transitions(levels, deviation):
+    """From one Gray label to another, for levels that are 2 apart."""
+    places = np.argsort(np.arange(levels) ^ np.arange(levels) >> 1)
+    steps = abs(places - places[:, None])
+    outermost = (places == 0) | (places == levels - 1)
+    beyond = stats.norm.sf((2 * steps + 1) / deviation) * ~outermost
+    return np.where(steps, stats.norm.sf((2 * steps - 1) / deviation) - beyond, 1.0)
+
+
+def vote_ber(transitions, n):
+    """Over all messages and decisions in the shortest stretch of whole symbols and whole votes."""
+    width = len(transitions).bit_length() - 1
+    bits, weights, total = math.lcm(width, n), 1 << np.arange(width)[::-1], 0.0
+    decided = np.array(list(itertools.product((0, 1), repeat=bits)))
+    votes, labels = decided.reshape(len(decided), -1, n).sum(axis=2) > n // 2, decided.reshape(len(decided), -1, width)
+    for message in itertools.product((0, 1), repeat=bits // n):
+        sent = np.repeat(message, n).reshape(-1, width) @ weights
+        total += transitions[sent, labels @ weights].prod(axis=1) @ (votes != message).mean(axis=1)
+    return total / 2 ** (bits // n)
+
+
+def modem(name, deviation):
+    """Its blocks and its transitions, with so much noise for each half of the distance between neighbours."""
+    if name == "pam4":
+        return (tw.PamModulator(), tw.GaussianNoise(variance=deviation**2), tw.PamSlicer()), pam_transitions(
+            4, deviation
+        )
+    levels = {"qpsk": 2, "16qam": 4}[name]
+    noise = tw.GaussianNoise(variance=3 * deviation**2 / (levels**2 - 1), kind="complex")
+    axis = pam_transitions(levels, deviation)
+    return (tw.Modulator(modulation=name), noise, tw.Demodulator(modulation=name)), np.kron(axis, axis)
+
+
+@pytest.mark.parametrize(("name", "n"), [("qpsk", 3), ("16qam", 3), ("pam4", 3)])
+def test_a_vote_over_symbols_of_several_bits(chain, holds, name, n):
+    blocks, transitions = modem(name, 0.22)
+    holds(chain(tw.RepetitionEncoder(n=n), *blocks, tw.RepetitionDecoder(n=n)), vote_ber(transitions, n), 0.2)
+
+
+def test_every_word_of_an_interleaver_is_searched(chain, holds):
+    code, shape = {"n": 15, "k": 7}, {"depth": 3, "length": 15}
+    sending = tw.BchEncoder(**code), tw.BlockInterleaver(**shape), tw.Modulator(modulation="bpsk")
+    receiving = tw.Demodulator(modulation="bpsk"), tw.BlockDeinterleaver(**shape), tw.BchDecoder(**code)
+    graph = chain(*sending, tw.GaussianNoise(ebn0_db=12), *receiving)
+    holds(graph, EXACT["bch-awgn"](**code, ebn0_db=12).ber, precision=0.2, method="twin")
+
+
+def bpsk(deviation):
+    return tw.Modulator(modulation="bpsk"), tw.GaussianNoise(variance=deviation**2), tw.Demodulator(modulation="bpsk")
+
+
+@pytest.mark.parametrize(("n", "depth"), [(5, 2), (3, 4)])
+def test_an_interleaved_vote_is_searched_in_all_its_places(chain, holds, n, depth):
+    interleaved = tw.BlockInterleaver(depth=depth, length=n), *bpsk(0.25), tw.BlockDeinterleaver(depth=depth, length=n)
+    graph = chain(tw.RepetitionEncoder(n=n), *interleaved, tw.RepetitionDecoder(n=n))
+    holds(graph, stats.binom.sf(n // 2, n, stats.norm.sf(4)), method="twin")
+
+
+def test_a_vote_of_votes(chain, holds):
+    graph = chain(*(tw.RepetitionEncoder(n=3),) * 2, *bpsk(1 / 3), *(tw.RepetitionDecoder(n=3),) * 2)
+    holds(graph, stats.binom.sf(1, 3, stats.binom.sf(1, 3, stats.norm.sf(3))), precision=0.2, method="twin")
+
+
+def test_cloning_misses_no_word_whose_errors_are_neighbours(chain):
+    code, (modulator, _, demodulator) = {"n": 63, "k": 45}, bpsk(1)
+    channel = modulator, tw.GaussianNoise(ebn0_db=9.3), tw.AutomaticGainControl(), demodulator
+    graph = chain(tw.BchEncoder(**code), *channel, tw.BchDecoder(**code))
+    result = tw.estimate(graph, precision=0.06, seed=1, workers=1)
+    assert (result.trusted, result.method) == (True, "cloning")
+    assert abs(result.ber / EXACT["bch-awgn"](**code, ebn0_db=9.3).ber - 1) < 4 * result.precision / 1.96
