@@ -95,6 +95,12 @@ class Cut:
         """Of the channel, over which a word lies."""
         return max(len(layout.symbols) for layout in self.layouts) // self.frame_bits
 
+    @property
+    def spans_symbols(self) -> bool:
+        """Whether one frame of the channel holds bits of several of a word's symbols."""
+        frames = [layout.symbols.reshape(-1, self.frame_bits) for layout in self.layouts]
+        return any(((one != one.max(axis=1, keepdims=True)) & (one >= 0)).any() for one in frames)
+
     def run(self, flips: Array, originals: Array, key: Key = ()) -> Scheduler:
         """The code, with the channel wrong where `flips` is set: (bits since reset, lanes)."""
 

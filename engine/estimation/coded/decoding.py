@@ -8,6 +8,7 @@ from tailwave.engine.estimation.coded.cut import Cut, NotApplicable, find_cut
 from tailwave.engine.estimation.coded.fades import held_streams
 from tailwave.engine.estimation.coded.planning import forgetful, is_held, plan_bursts, plan_fades, require_plain
 from tailwave.engine.estimation.coded.populations import plan_cloning
+from tailwave.engine.estimation.coded.randomness import require_random_words
 from tailwave.engine.estimation.options import Options
 from tailwave.engine.estimation.problem.strata import stratify_whole
 from tailwave.engine.estimation.problem.window import Window
@@ -24,6 +25,7 @@ def behind_decoder(window: Window, batches: Batches, options: Options, record: R
     """The part that is to be sampled: by renewal where bursts are independent, else by cloning, or NotApplicable."""
     record.searching = 1.0
     cut = batches.perform(find_cut, window)
+    batches.perform(require_random_words, cut)
     try:
         channel = batches.perform(forgetful, cut, options.precision)
         part = _by_renewal(replace(cut, channel=channel), batches, options, record)

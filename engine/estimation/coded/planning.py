@@ -70,7 +70,7 @@ def is_held(cut: Cut) -> bool:
 def require_plain(cut: Cut, strata: list[Stratum]) -> None:
     """A rare event that spoils several symbols at once could matter however rare it is."""
     for stratum in strata:
-        if stratum.jumps and (stratum.window.gap or _spans_symbols(cut)):
+        if stratum.jumps and (stratum.window.gap or cut.spans_symbols):
             raise NotApplicable(f"A rare event of {stratum.jumps[0].band.source} can spoil several symbols at once.")
 
 
@@ -88,7 +88,7 @@ def plan_bursts(cut: Cut, strata: list[tuple[Importance, float, float]], precisi
     tilt = model.tilt_for(cut.word.corrects + 1)
     sampler.least_rate = 1e-5 * coding.wrong_symbols[-1] / frames
     least = 0.0
-    if bursts.gap or _spans_symbols(cut):
+    if bursts.gap or cut.spans_symbols:
         # One more wrong symbol in a burst, too rare to have been seen, counts exp(θ) times in each burst of a word.
         unseen = 3 * math.exp(tilt) * max(1.0, model.tilted_rates(tilt).sum()) * 4 * trials / bursts.starts
         least = unseen / (precision / 4) / 10  # in the fewest batches
@@ -146,12 +146,6 @@ def _sized(method: Renewal, precision: float, key: Key, least: float = 0) -> Par
     sized = method.with_trials(trials, max(1.0, (0.15 / scatter) ** 2))
     part = Part("renewal", sized, explored=float(np.exp(logs.mean())) if len(logs) else 0.0)
     return replace(part, tally=sum(pilots, Tally()), batches=_PILOTS) if sized.trials == method.trials else part
-
-
-def _spans_symbols(cut: Cut) -> bool:
-    """Whether one frame of the channel holds bits of several of a word's symbols."""
-    frames = [layout.symbols.reshape(-1, cut.frame_bits) for layout in cut.layouts]
-    return any(((one != one.max(axis=1, keepdims=True)) & (one >= 0)).any() for one in frames)
 
 
 def _coding(cut: Cut, bursts: Bursts, key: Key) -> Coding:

@@ -81,3 +81,12 @@ def test_cloning_misses_no_word_whose_errors_are_neighbours(chain):
     result = tw.estimate(graph, precision=0.06, seed=1, workers=1)
     assert (result.trusted, result.method) == (True, "cloning")
     assert abs(result.ber / EXACT["bch-awgn"](**code, ebn0_db=9.3).ber - 1) < 4 * result.precision / 1.96
+
+
+def test_repeats_share_the_luck_of_their_bit(chain, holds):
+    """A 1 lies nearer the threshold than a 0, so fair bits in the place of the repeats would halve the rate."""
+    shape = {"depth": 3, "length": 3}
+    channel = tw.NrzEncoder(), tw.GaussianNoise(variance=0.04), tw.ThresholdDetector(threshold=0.2)
+    interleaved = tw.BlockInterleaver(**shape), *channel, tw.BlockDeinterleaver(**shape)
+    graph = chain(tw.RepetitionEncoder(n=3), *interleaved, tw.RepetitionDecoder(n=3))
+    holds(graph, stats.binom.sf(1, 3, stats.norm.sf([4, 6])).mean())
