@@ -39,7 +39,6 @@ CODES: dict[str, Pair] = {
 }
 LINE_CODES: dict[str, Pair] = {
     "plain": ([], []),
-    "as it is": ([], []),
     "differential": ([tw.DifferentialEncoder()], [tw.DifferentialDecoder()]),
 }
 MODEMS: dict[str, tuple[tw.Block, tw.Block]] = {
@@ -85,7 +84,11 @@ def check(seed: int) -> bool:
     graph, options = near_target(parts), {"seed": seed, "workers": 1, "max_seconds": SECONDS}
     counted, cells, sound = tw.estimate(graph, method="plain", precision=0.08, **options), [], True
     for method in ("twin", "auto"):
-        found = tw.estimate(graph, method=method, precision=0.05, **options)
+        try:
+            found = tw.estimate(graph, method=method, precision=0.05, **options)
+        except tw.TailwaveError:
+            cells.append(f"{method} refused")
+            continue
         if found.trusted and counted.trusted:
             distance = math.log(found.ber / counted.ber) / math.hypot(found.precision, counted.precision) * 1.96
             cells.append(f"{found.method} {found.ber / counted.ber:.2f}, {distance:+.1f} standard errors")
@@ -101,4 +104,4 @@ if __name__ == "__main__":
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--count", type=int, default=50)
     given = parser.parse_args()
-    raise SystemExit(not all([check(given.first_seed + number) for number in range(given.count)]))  # noqa: C419
+    raise SystemExit(sum(not check(given.first_seed + number) for number in range(given.count)) > 0)

@@ -18,6 +18,8 @@ MOST_VOTES = 16
 _NEIGHBOURS, _FEW_CANDIDATES = (2, 3, 5, 8), 200
 #: Samples that may be simulated to try each of a slicer's decisions.
 _MOST_WORK = 2**29
+#: The share of the tries in which one wrong decision must make an error, to count as enough.
+_USUALLY = 0.4
 #: Random parts of a vote, of each size, that are tried together with the decisions outside it.
 _PARTS = 8
 
@@ -35,15 +37,12 @@ class Injection:
         """The decisions that bear on the symbol, and how many of them an error needs: for each separate vote."""
         candidates = self._candidates()
         tries = int(np.clip(_MOST_WORK // (16 * self.window.work * max(len(candidates), 1)), 2, 32))
-        fails, moves = (
-            part.reshape(-1, tries).any(axis=1)
-            for part in self.run(
-                list(np.repeat(candidates, tries)[:, None]), np.arange(tries * len(candidates)) % tries
-            )
-        )
-        if fails.any():
-            return [(candidates[fails], 1)]
-        return self._votes(candidates) or [(candidates[moves], 0)]
+        singles, originals = list(np.repeat(candidates, tries)[:, None]), np.arange(tries * len(candidates)) % tries
+        fails, moves = (part.reshape(-1, tries).mean(axis=1) for part in self.run(singles, originals))
+        # A flip that only seldom makes an error may have met one that the noise made.
+        if fails.max(initial=0) < _USUALLY and (votes := self._votes(candidates)):
+            return votes
+        return [(candidates[fails > 0], 1) if fails.any() else (candidates[moves > 0], 0)]
 
     def looks_ahead(self, vote: Vote) -> bool:
         """Whether decisions that seem to be those of later symbols help to make this one wrong."""
@@ -110,13 +109,14 @@ class Injection:
         while len(left) and len(votes) <= MOST_VOTES:
             if not len(least := self._least_set(self._scattered(left) + self._completing(left, votes))):
                 break
-            swapped = self.run([np.append(least[1:], candidate) for candidate in left])[0]
-            positions, needed = np.union1d(least, left[swapped]), len(least)
+            swaps = [np.append(np.delete(least, member), other) for member in (0, -1) for other in candidates]
+            swapped = self.run(swaps)[0].reshape(2, -1).any(axis=0)
+            positions, needed = np.union1d(least, candidates[swapped]), len(least)
             if not np.isin(left, positions).any():  # an error that more wrong decisions would undo
                 break
-            for known, enough in (vote for vote in votes if np.isin(vote[0], least).any()):
+            for known, enough in [vote for vote in votes if np.isin(vote[0], positions).any()]:
                 positions, needed = np.union1d(positions, known), min(needed, enough)
-            votes = [vote for vote in votes if not np.isin(vote[0], least).any()] + [(positions, needed)]
+            votes = [vote for vote in votes if not np.isin(vote[0], positions).any()] + [(positions, needed)]
             left = np.setdiff1d(left, positions)
         return votes
 
@@ -128,7 +128,9 @@ class Injection:
             for positions, needed in votes
             for size in np.repeat([needed - 1, needed, 2 * needed - 2], _PARTS)
         ]
-        return [np.append(left, part) for part, fails in zip(parts, self.run(parts)[0], strict=True) if not fails]
+        harmless = [part for part, fails in zip(parts, self.run(parts)[0], strict=True) if not fails]
+        recent = left[left > min((positions[0] for positions, _ in votes), default=0)]  # earlier errors can hide one
+        return [np.append(others, part) for others in (recent, left) for part in harmless]
 
     def _least_set(self, sets: list[Array]) -> Array:
         """Of the first set that makes an error, a part of which nothing can be spared; empty if none does."""

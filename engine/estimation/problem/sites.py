@@ -104,7 +104,14 @@ class Sites:
 
 def find_sites(window: Window) -> Sites:
     link = window.link
-    parts = math.gcd(link.symbols, *(slicer.decisions for slicer in window.slicers))
+    # Each part holds whole words of every block that turns bits into bits.
+    wires = ((node, [*node.inputs.values(), *node.outputs.values()]) for node in link.plan.nodes.values())
+    words = [
+        node.firings
+        for node, own in wires
+        if node.inputs and not node.draws and all(wire.kind == "bit" for wire in own)
+    ]
+    parts = math.gcd(link.symbols, *words, *(slicer.decisions for slicer in window.slicers))
     if link.only_frame is not None or link.by_hand:  # the one symbol is known, or the weight is a whole frame's
         parts = 1
     sites = [site for slicer in window.slicers for site in _sites(window, slicer, parts)]
