@@ -35,6 +35,8 @@ _MOST_LOCAL_RIVALS = 256
 _PILOT_PARTS = 24
 #: Runs of the window, and their samples on all wires, that are not worth saving by a better proposal.
 _CHEAP_RUNS, _CHEAP_WORK = 150_000, 2e8
+#: Samples that cost as much as aiming at one rival.
+_A_RIVAL = 8
 #: How many times its own variance the evidence must show, for a proposal to count as blind.
 _BLIND = 10
 #: A relative variance that shows a tilt to have missed something, whatever it covers.
@@ -63,9 +65,9 @@ def fit(explored: Exploration, chains: int, precision: float, key: Key) -> Fit:
     `chains` is the least size of a search that tests them. If any `precision` will do, so does the first.
     """
     trials, start, fits = explored.trials, explored.trials.decisions, []
-    window = explored.stratum.window
+    work = explored.stratum.window.work + _A_RIVAL * explored.stratum.rivals
     # A long past costs more than its trials, and only a bias of its own makes it cheap.
-    cheap = min(_CHEAP_RUNS, _CHEAP_WORK / window.work) / (3 if explored.stratum.slow else 1)
+    cheap = min(_CHEAP_RUNS, _CHEAP_WORK / work) / (3 if explored.stratum.slow else 1)
     for one in _proposals(explored, chains, key):
         fits.append(one)
         needed = max(trials_for(precision, one.cost), LEAST_EFFECTIVE_ERRORS * one.cost)

@@ -55,9 +55,9 @@ class Injection:
         sets = []
         for positions, needed in (vote for vote in votes if vote[1] > 1):
             symbols, random = positions // width, np.random.default_rng(0)
-            for first in np.flatnonzero(symbols[1:] == symbols[:-1])[:_FEW_CANDIDATES]:
-                others = random.permutation(np.delete(positions, [first, first + 1]))[: needed - 2]
-                sets.append(np.append(positions[first : first + 2], others))
+            for pair in random.permutation(np.argwhere(np.triu(symbols[:, None] == symbols, 1)))[:_FEW_CANDIDATES]:
+                others = random.permutation(np.delete(positions, pair))[: needed - 2]
+                sets.append(np.append(positions[pair], others))
         return bool(self.run(sets)[0].any())
 
     def run(self, flips: list[Array], originals: Array | None = None) -> tuple[Array, Array]:
