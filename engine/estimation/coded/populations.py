@@ -60,4 +60,4 @@ def _lanes_for_pairs(cut: Cut, raw: float) -> int:
     if pairs * math.comb(word.corrects + 1, 2) < _SLIGHT * math.comb(word.symbols, 2):
         return 0
     chance = raw * word.symbols * word.symbol_bits / counts.sum()
-    return math.ceil(_PAIRS / (pairs * chance**2) / 64) * 64
+    return int(np.ceil(_PAIRS / (pairs * chance**2) / 64)) * 64
