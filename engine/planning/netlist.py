@@ -49,6 +49,11 @@ class Node:
         """Whether it is a process that starts in its steady state."""
         return self.timing.periodic or any(draw.once for draw in self.draws.values())
 
+    @property
+    def on_bits(self) -> bool:
+        """Whether it turns bits into bits."""
+        return bool(self.inputs) and all(wire.kind == "bit" for wire in (*self.inputs.values(), *self.outputs.values()))
+
     def blank_state(self, epoch: Array) -> State:
         """Its state at reset if all that it draws is zero, in a lane for each epoch."""
         once = {

@@ -49,7 +49,7 @@ def _is_measurable(window: Window) -> bool:
     memory = sum(
         (math.inf if node.memory is None else node.memory) + sum(map(node.history, node.inputs))
         for node in link.plan.nodes.values()
-        if node.inputs and all(wire.kind == "bit" for wire in (*node.inputs.values(), *node.outputs.values()))
+        if node.on_bits
     )
     return memory <= _ON_BITS and [(wire.kind, wire.rate) for wire in slicer.node.inputs.values()] == [("real", 1)]
 

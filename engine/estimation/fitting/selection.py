@@ -94,7 +94,7 @@ def _proposals(explored: Exploration, chains: int, key: Key) -> Iterator[Fit]:
             yield (bare := _judged(trials, Proposal(tilt=tilt), found, (*key, label, "pilot")))
             if not bare.blind and bare.relative_variance < _POOR and _leaves_nothing_to_learn(trials, tilt, key):
                 return
-        for by_branch in (training.has_long_branches, not training.has_long_branches)[: 1 + bool(trials.branches.rows)]:
+        for by_branch in _ways_to_fit(training):
             lessons = training
             for attempt in range(2):
                 proposal = learn_setting(lessons, tilt, by_branch, (*key, label, attempt))
@@ -104,6 +104,13 @@ def _proposals(explored: Exploration, chains: int, key: Key) -> Iterator[Fit]:
                 if not one.blind:
                     break
                 lessons = TrainingSet(trials, judge.pooled_with(found), key)  # the test found more ways to fail
+
+
+def _ways_to_fit(training: TrainingSet) -> list[bool]:
+    """Branch by branch or not, with the likelier to serve first."""
+    if not training.trials.branches.rows:
+        return [False]
+    return [True, False] if training.has_long_branches else [False, True]
 
 
 def _leaves_nothing_to_learn(trials: Trials, tilt: Push, key: Key) -> bool:

@@ -105,16 +105,13 @@ class MemoryTest:
 
     def _set_states(self, scheduler: Scheduler, disturbances: Sequence[Disturbance]) -> None:
         for node in self.pilot.link.plan.nodes.values():
-            on_bits = node.inputs and all(
-                wire.kind == "bit" for wire in (*node.inputs.values(), *node.outputs.values())
-            )
-            is_filter = not (on_bits or node.draws or node.looped or node.stationary or node.timing.settling)
+            is_filter = not (node.on_bits or node.draws or node.looped or node.stationary or node.timing.settling)
             at_rest = node.blank_state(np.zeros(_PAIRS, np.int64)) if is_filter and "start" in disturbances else {}
             for name, value in scheduler.runs[node.name].state.items():
                 pairs = value.reshape(*value.shape[:-1], len(disturbances), 2, _PAIRS)
                 if name in at_rest:
                     pairs[..., disturbances.index("start"), 1, :] = at_rest[name]
-                elif on_bits and not node.draws:
+                elif node.on_bits and not node.draws:
                     pairs[..., 1, :] = pairs[..., 0, :]  # a precoder never forgets, but only relabels random data
 
     def _gaps(self, scheduler: Scheduler, frames: int, disturbances: Sequence[Disturbance]) -> Array:

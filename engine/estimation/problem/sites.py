@@ -104,13 +104,7 @@ class Sites:
 
 def find_sites(window: Window) -> Sites:
     link = window.link
-    # Each part holds whole words of every block that turns bits into bits.
-    wires = ((node, [*node.inputs.values(), *node.outputs.values()]) for node in link.plan.nodes.values())
-    words = [
-        node.firings
-        for node, own in wires
-        if node.inputs and not node.draws and all(wire.kind == "bit" for wire in own)
-    ]
+    words = [node.firings for node in link.plan.nodes.values() if node.on_bits and not node.draws]  # none is cut
     parts = math.gcd(link.symbols, *words, *(slicer.decisions for slicer in window.slicers))
     if link.only_frame is not None or link.by_hand:  # the one symbol is known, or the weight is a whole frame's
         parts = 1
