@@ -20,6 +20,8 @@ _SHORT_HISTORY = 160
 _SHORT_MEMORY, _RECENT = 64, 8
 #: Allowed for a memory, and for the gap between bursts, that can be neither read off nor measured.
 _GUESSED_MEMORY, _GUESSED_GAP = 1000, 16
+#: Frames in which a precoder's state takes on its steady law.
+_MIXING = 3
 #: The share of the errors that breed more, above which bursts are the rule.
 _BURSTY = 0.3
 
@@ -99,7 +101,8 @@ def find_window(link: Link) -> Window:
     remembered, doubts = 0, list[str]()
     if slicers and (keepers or plan.looped):
         remembered, doubts = _measure(MemoryTest(pilot, slicers, bridges, lead), declared, settling + link.skip)
-    settle = max(lead + settling, link.skip, remembered)
+    mixing = _MIXING * _precodes_short_words(link)
+    settle = max(lead + settling + mixing, link.skip, remembered)
     pilot = pilot.aged(settle)
     # Where all memory is known, a window holds a burst whole, and a gap only helps if bursts are the rule.
     known = not (settling or plan.looped or remembered > declared or any(node.memory is None for node in nodes))
@@ -110,7 +113,7 @@ def find_window(link: Link) -> Window:
     clean = math.ceil(gap / link.symbols)
     # In a frame of many symbols, a short gap fits into what rounding has added to the settling.
     frames = max(settle, clean) + 1 if 16 * gap < link.symbols else settle + clean + 1
-    window = Window(pilot, slicers, bridges, frames, settle, lead, 0, gap, known, doubts, recall)
+    window = Window(pilot, slicers, bridges, frames, settle, lead, 0, gap, known and not mixing, doubts, recall)
     # A block that draws all at reset has a whole course in a few inputs, which a trial then has to hold.
     fated = any(node.draws and all(draw.once for draw in node.draws.values()) for node in nodes)
     if settle > max(lead, _SHORT_HISTORY // plan.symbols, 2) and not fated:
@@ -123,6 +126,13 @@ def declared_lead(link: Link, memory: Callable[[Node], int]) -> int:
     nodes = link.plan.nodes
     spans = full_reach(list(nodes.values()), link.counter, memory)
     return max(0, *(math.ceil(-first / nodes[name].firings) for name, (first, _) in spans.items()))
+
+
+def _precodes_short_words(link: Link) -> bool:
+    """A precoder's state only relabels random data, but it decides which symbols a code's words become."""
+    keepers = (node for node in link.plan.nodes.values() if node.on_bits and node.stateful)
+    coded = any(wire.code_rate < 1 for node in keepers for wire in node.inputs.values())
+    return coded and link.decoder is not None and link.plan.symbols <= _SHORT_HISTORY
 
 
 def _recent_memory(link: Link) -> Callable[[Node], int]:

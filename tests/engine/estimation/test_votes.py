@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import tailwave as tw
+from benchmarks.against_counting import draw
 from benchmarks.coded_rates import EXACT
 
 
@@ -90,3 +91,10 @@ def test_repeats_share_the_luck_of_their_bit(chain, holds):
     interleaved = tw.BlockInterleaver(**shape), *channel, tw.BlockDeinterleaver(**shape)
     graph = chain(tw.RepetitionEncoder(n=3), *interleaved, tw.RepetitionDecoder(n=3))
     holds(graph, stats.binom.sf(1, 3, stats.norm.sf([4, 6])).mean())
+
+
+def test_a_precoders_state_decides_which_levels_the_repeats_become():
+    graph = draw("interleaved repeats", "differential", "pam4", "echoes", variance=0.022)
+    found, counted = (tw.estimate(graph, method=one, precision=0.04, seed=1, workers=1) for one in ("twin", "plain"))
+    assert (found.trusted, counted.trusted) == (True, True)
+    assert abs(math.log(found.ber / counted.ber)) < 4 * math.hypot(found.precision, counted.precision) / 1.96
