@@ -74,12 +74,13 @@ class Stratified:
         self._blames = [self._methods.blame(one) for one in self.explored]
         record.searching, record.causes = None, self._causes({})
 
-    def fit(self) -> None:
-        record = self.record
+    def fit(self, wanted: float | None = None) -> None:
+        """`wanted` is the precision that the proposals will serve for, if not that of the options."""
+        record, wanted = self.record, wanted or self.options.precision
         record.searching = 1.0
         for index, one in enumerate(self.explored):
             if one.ber > LEFT_OUT * record.explored:
-                precision = min(0.5, self.options.precision * math.sqrt(record.explored / one.ber))
+                precision = min(0.5, wanted * math.sqrt(record.explored / one.ber))
                 slight = one.ber < _SLIGHT * self.options.precision * record.explored
                 self.allocation.offer(index, self._methods.candidates(one, str(index), precision, slight))
         record.searching = None

@@ -56,13 +56,14 @@ def _channel_strata(
     cut: Cut, batches: Batches, options: Options, record: Record
 ) -> list[tuple[Importance, float, float]]:
     """Their methods, which have passed the checks, with their chances and their shares of the trials."""
+    wanted = min(_VETTING, 4 * options.precision / (cut.word.corrects + 1))  # a word's rate is a power of the raw one
     options = options.replace(method="twin", precision=_VETTING, max_trials=None)
     channel = Stratified(batches, options, Record())
     channel.explore(cut.channel, split=stratify_whole)
     require_plain(cut, channel.partition.strata)
     if not channel.explored:
         raise NotApplicable(channel.partition.obstacle or "No search found an error of the channel.")
-    channel.fit()
+    channel.fit(wanted)
     channel.sample(_VETTING)
     parts = channel.record.parts
     record.spent += channel.record.spent + sum(part.tally.trials + part.tally.overhead for part in parts)

@@ -23,6 +23,7 @@ from tailwave.engine.running.scheduler import Scheduler
 _TILE_SAMPLES = 2**20
 #: Inputs and scores, and the most trials, that are drawn and weighed together.
 _GROUP_SAMPLES, _LARGEST_GROUP = 2**19, 2048
+_KEPT_SCHEDULERS = 3
 #: Symbols for which a burst of errors is followed.
 LONGEST_BURST = 2048
 
@@ -247,11 +248,12 @@ class Trials:
 
     def _scheduler(self, lanes: int, tapped: bool = False, for_scores: bool = False) -> Scheduler:
         if (kind := (lanes, tapped, for_scores)) not in self._schedulers:
-            if len(self._schedulers) > 5:
-                self._schedulers.clear()
+            if len(self._schedulers) >= _KEPT_SCHEDULERS:
+                del self._schedulers[next(iter(self._schedulers))]
             window = self.stratum.window
             spans = window.for_scores if for_scores else window.for_errors
             self._schedulers[kind] = window.link.scheduler(lanes, window.frames, tapped=tapped, spans=spans)
+        self._schedulers[kind] = self._schedulers.pop(kind)  # the one unused for longest comes first
         return self._schedulers[kind]
 
 
