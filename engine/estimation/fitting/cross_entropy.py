@@ -109,8 +109,6 @@ def learn_setting(training: TrainingSet, tilt: Push | None, by_branch: bool, key
             return proposal
         # The later, the better drawn.
         examples = replace(examples, weights=examples.weights / (2 if len(rows) else 16)) + fresh
-        if by_branch:  # they are large, and most count for nothing
-            examples = examples[examples.weights > 0.01 * examples.weights.mean()]
         stalled = share < 1.3 * best_share and share * proposal.runs > _HOPELESS * 10
         if share > _AMPLE or share * proposal.runs > 0.25 or stalled:
             break
