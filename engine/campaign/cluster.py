@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 import warnings
+import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, InvalidStateError
 from contextlib import contextmanager, suppress
@@ -12,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from tailwave.engine.campaign import parcel, release
-from tailwave.engine.campaign.crew import Crew, follow
+from tailwave.engine.campaign.crew import Crew
 from tailwave.engine.campaign.parcel import WorkerError, another_build, pack
 from tailwave.engine.common.errors import TailwaveError, brief
 from tailwave.engine.common.kernel import Array
 
 _CONNECT_SECONDS = 10
+_LAST_FETCH_SECONDS = 2
 
 # Sent as text, which any Python can read: a function of ours could not even be unpickled where tailwave is
 # missing or differs, and the scheduler, which needs no tailwave, unpickles every task.
@@ -26,16 +28,21 @@ _PERFORM = f"__import__('importlib').import_module({parcel.__name__!r}).unpack_a
 
 
 class ClusterCrew(Crew):
-    """Runs every task on a Dask cluster, which repeats those of a worker that dies."""
+    """Runs every task on a Dask cluster, which repeats those of a worker that dies.
+
+    A task is either cancelled or fetched, never both. Dask's own executor does both at once when a task ends as it is
+    cancelled, and prints tracebacks.
+    """
 
     def __init__(self, client: Any) -> None:
         self._client = client
         with self._explaining():
             super().__init__(max(2, sum(client.nthreads().values())))
             self._check_workers()
-        self._executor = client.get_executor(pure=False)
         self._counted = time.monotonic()
         self._pending: set[Future[Any]] = set()
+        self._unclaimed: dict[Future[Any], Any] = {}
+        self._fetching: weakref.WeakSet[threading.Thread] = weakref.WeakSet()
         threading.Thread(target=self._watch, daemon=True).start()
 
     @property
@@ -52,26 +59,47 @@ class ClusterCrew(Crew):
             raise CancelledError
         with self._explaining():
             packed, tickets = pack(task, arguments, self._depot)
-            sent = self._executor.submit(eval, _PERFORM, {"parts": [release.BUILD, packed, *tickets]})
-        outcome: Future[Any] = Future()
-
-        def settle() -> None:
-            if sent.cancelled():
-                raise _lost()
-            if error := sent.exception():
-                raise _explain(error)
-            outcome.set_result(sent.result())
-
-        self._pending.add(outcome)
-        outcome.add_done_callback(self._pending.discard)
-        follow(sent, outcome, settle)
+            sent = self._client.submit(eval, _PERFORM, {"parts": [release.BUILD, packed, *tickets]}, pure=False)
+            outcome: Future[Any] = Future()
+            self._pending.add(outcome)
+            self._unclaimed[outcome] = sent
+            outcome.add_done_callback(self._withdraw)
+            sent.add_done_callback(lambda _: self._claim(outcome))
         return outcome
 
     def dismiss(self) -> None:
-        self._dismissed = True
+        with self._turn:
+            self._dismissed = True
+            fetching = list(self._fetching)
+        for outcome in self._pending.copy():
+            outcome.cancel()
+        for thread in fetching:
+            thread.join(_LAST_FETCH_SECONDS)
         self._depot.clear()
-        with suppress(WorkerError), self._explaining():
-            self._executor.shutdown(wait=False)
+
+    def _withdraw(self, outcome: Future[Any]) -> None:
+        self._pending.discard(outcome)
+        if (sent := self._unclaimed.pop(outcome, None)) is not None:
+            with suppress(WorkerError), self._explaining():
+                sent.cancel()
+
+    def _claim(self, outcome: Future[Any]) -> None:
+        """In a thread of its own, as Dask has only one for all callbacks."""
+        with self._turn:
+            if not self._dismissed and (sent := self._unclaimed.pop(outcome, None)) is not None:
+                thread = threading.Thread(target=self._fetch, args=(sent, outcome), daemon=True)
+                self._fetching.add(thread)
+                thread.start()
+
+    def _fetch(self, sent: Any, outcome: Future[Any]) -> None:
+        with suppress(InvalidStateError):  # no longer wanted
+            try:
+                result = sent.result()
+            except BaseException as error:
+                lost = sent.cancelled() or (sent.status != "error" and self._is_lost(error))
+                outcome.set_exception(_lost() if lost else _explain(error))
+            else:
+                outcome.set_result(result)
 
     def _deposit(self, array: Array) -> Any:
         """As a task's result, which the scheduler can make again. Scattered data would die with its worker."""
@@ -89,15 +117,18 @@ class ClusterCrew(Crew):
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
-        """A client that is losing its scheduler raises errors of many kinds."""
         if self._client.status != "running":
             raise _lost()
         try:
             yield
         except Exception as error:
-            if isinstance(error, OSError) or self._client.status != "running":
+            if self._is_lost(error):
                 raise _lost() from None
             raise
+
+    def _is_lost(self, error: BaseException) -> bool:
+        """A client that is losing its scheduler raises errors of many kinds."""
+        return isinstance(error, OSError) or self._client.status != "running"
 
     def _watch(self) -> None:
         """A client that has lost its scheduler leaves some of its futures waiting for ever."""
@@ -111,7 +142,7 @@ class ClusterCrew(Crew):
 @contextmanager
 def connected(cluster: Any) -> Iterator[Any]:
     """The caller's own Client, or one for a scheduler's address that is closed afterwards."""
-    if hasattr(cluster, "get_executor"):
+    if hasattr(cluster, "gather"):
         yield cluster
         return
     import asyncio

@@ -128,7 +128,7 @@ class Crew:
             else:
                 outcome.set_result(result)
 
-        follow(sent, outcome, settle)
+        _follow(sent, outcome, settle)
 
 
 class _SharedFile:
@@ -144,7 +144,7 @@ class _SharedFile:
             np.save(file, array)
 
 
-def follow(sent: Future[Any], outcome: Future[Any], settle: Callable[[], None]) -> None:
+def _follow(sent: Future[Any], outcome: Future[Any], settle: Callable[[], None]) -> None:
     """Call `settle` when `sent` ends. What it raises goes to `outcome`, whose cancelling cancels `sent`."""
 
     def ended(_: Future[Any]) -> None:

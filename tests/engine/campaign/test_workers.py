@@ -1,9 +1,11 @@
 """The same numbers wherever the work is done, whatever dies on the way."""
 
+import logging
 import os
 import signal
 import socket
 import sys
+import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -148,6 +150,18 @@ def test_a_cluster_gives_the_numbers_of_one_worker(alone, numbers, client, tmp_p
     assert signatures(tmp_path) == set(client.run(os.getpid).values())
     assert not [record.getMessage() for record in caplog.records if record.levelname == "ERROR"]
     assert client.submit(abs, -1).result() == 1  # the caller's client stays open
+
+
+def test_tasks_that_end_as_they_are_cancelled_leave_no_noise(client, caplog):
+    crew = cluster_module.ClusterCrew(client)
+    for pause in np.linspace(0, 0.03, 60):
+        kept, dropped = crew.submit(abs, -1), [crew.submit(abs, -2) for _ in range(3)]
+        time.sleep(pause)
+        for task in dropped:
+            task.cancel()
+        assert kept.result() == 1
+    crew.dismiss()
+    assert not [record.getMessage() for record in caplog.records if record.levelno >= logging.WARNING]
 
 
 def test_one_estimate_on_a_cluster_with_a_store(client, tmp_path):
