@@ -9,7 +9,7 @@ from pydantic import Field
 
 from tailwave.blocks import pulses
 from tailwave.blocks.wireline.interpolation import REACH, WEIGHTS, peak_time, sample, symbol_spaced
-from tailwave.engine.common.kernel import Array
+from tailwave.engine.common.kernel import Array, kernel
 from tailwave.engine.contract.block import Block, Run, State
 from tailwave.engine.contract.signals import Draw, Port, Ports, Pulse, Timing, Wire, Wires
 from tailwave.engine.contract.units import Hertz, Level, Unit
@@ -104,7 +104,7 @@ class Sampler(Block):
             run.cache["centre"] = self._aperture(run.inputs["x"]).centre
         stride, instants = self.samples_per_symbol, np.full(run.out["y"].shape, run.cache["centre"])
         if z is not None:
-            instants += stride * self.random_jitter * np.fmin(np.fmax(z, -_DEVIATIONS), _DEVIATIONS)
+            _add_bounded(z, stride * self.random_jitter, instants)
         if late is not None:
             instants += stride * self.dual_dirac_jitter * (late - 0.5)
         if self.sinusoidal_jitter:
@@ -120,6 +120,15 @@ class Sampler(Block):
             limit = 0.5 * self.jitter_frequency / cycles
             raise ValueError(f"jitter_frequency={self.jitter_frequency:g} Hz would alias. Keep it under {limit:g} Hz")
         return round(cycles * _TURN)
+
+
+@kernel
+def _add_bounded(z: Array, scale: float, instants: Array) -> None:
+    """No draw, not even one that is not a number, takes an instant out of the aperture."""
+    for symbol in range(len(z)):
+        for lane in range(z.shape[1]):
+            draw = z[symbol, lane]
+            instants[symbol, lane] += scale * (min(draw, _DEVIATIONS) if draw > -_DEVIATIONS else -_DEVIATIONS)
 
 
 class SlicerOffset(Block):

@@ -188,7 +188,7 @@ class Scheduler:
             if part == "state" and name in self.runs:
                 self.runs[name].state[key] = np.take(value, lanes, axis=-1)
             elif part == "wire" and (tape := self._remembering.get(End(name, key))):
-                tape.samples[: tape.past] = np.take(value[-tape.past :], lanes, axis=-1)
+                np.take(value[-tape.past :], lanes, -1, tape.samples[: tape.past], "wrap")  # this mode needs no buffer
 
     def check_finite(self) -> None:
         """Name the first block whose output in the last chunk ran away."""

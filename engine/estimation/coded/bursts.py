@@ -3,13 +3,13 @@
 A burst's first error comes by importance sampling. It is then followed until it ends, however long that takes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.contract.block import bits_to_symbols
-from tailwave.engine.estimation.coded.following import Follower, OpenBursts, side_by_side
+from tailwave.engine.estimation.coded.following import Follower, OpenBursts, Worth, side_by_side
 from tailwave.engine.estimation.coded.tree import BurstTree
 from tailwave.engine.estimation.fitting.proposal import Proposal
 from tailwave.engine.estimation.fitting.spreading import spread
@@ -24,7 +24,7 @@ MOST_BITS = 24
 #: Lanes that follow the bursts once most have ended: one for so many trials, within these limits.
 _TRIALS_A_LANE, _LANES = 3, (512, 16384)
 #: The work of following them through their first gap, over that of finding them; and the most lanes for that.
-_FOLLOWING, _MOST_LANES = 0.6, 2**20
+_FOLLOWING, _MOST_LANES = 0.5, 2**20
 
 
 @dataclass
@@ -51,8 +51,10 @@ class BurstSampler:
     """
 
     strata: list[tuple[Importance, float, float]]
+    symbol_frames: float
     longest: int
     least_rate: float = 1e-40
+    worth: Worth = field(default_factory=Worth)
 
     @property
     def work(self) -> float:
@@ -67,11 +69,11 @@ class BurstSampler:
             for part in _first_errors(method, chance, max(256, int(share * size) // 64 * 64), (*key, index))
         ]
         patterns, rates = (np.concatenate([part[column] for part in parts]) for column in range(2))
-        tree = BurstTree(window.link.counter.firings)
+        tree = BurstTree(window.link.counter.firings, self.symbol_frames)
         nodes, endless = tree.grow(np.full(len(rates), -1), 0, patterns), 0.0
         if window.gap and len(rates):
             most = min(int(_FOLLOWING * size * self.work / (window.clean(1) * window.link.plan.work)), _MOST_LANES)
-            follower = Follower(window, tree, most, int(np.clip(size // _TRIALS_A_LANE, *_LANES)), key)
+            follower = Follower(window, tree, self.worth, most, int(np.clip(size // _TRIALS_A_LANE, *_LANES)), key)
             going = OpenBursts(side_by_side([part[2] for part in parts]), nodes, rates, np.ones_like(nodes))
             endless = follower.follow(going, self.longest, self.least_rate)
         else:

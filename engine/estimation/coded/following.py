@@ -1,8 +1,8 @@
 """Following bursts with unbiased noise until they end, by splitting.
 
 A burst can go on through the receiver's own errors, or by a fresh error before its gap is over. Either is rare and
-counts heavily in a word. So between stages, lanes are cloned or dropped until each class of burst has about as many,
-as by a weight window in particle transport.
+counts heavily in a word. So between stages, lanes are cloned or dropped until each carries about as much of the words'
+failures, as by a weight window in particle transport. As that worth is only a guess, every class of burst keeps some.
 """
 
 from dataclasses import dataclass
@@ -22,8 +22,20 @@ _CHUNK_WORK, _TILE_SAMPLES = 2, 2**18
 _CHUNKS = 4
 #: A lane is left as it is while it deserves no fewer and no more copies than these.
 _WINDOW = (0.5, 2.0)
-#: By this factor the lanes become fewer with each gap that goes by.
+#: By this factor, at the least, the lanes become fewer with each gap that goes by.
 _THINNING = 4
+
+
+@dataclass(frozen=True)
+class Worth:
+    """A burst counts exp(`tilt`) times as much with each further symbol that it hits, up to `enough` of them."""
+
+    tilt: float = 0.0
+    enough: float = 0.0
+
+    def of(self, symbols: Array) -> Array:
+        worth: Array = np.exp(self.tilt * np.minimum(symbols, self.enough))
+        return worth
 
 
 @dataclass
@@ -37,9 +49,10 @@ class OpenBursts:
 
 
 class Follower:
-    """It runs `most` lanes while fresh errors are likeliest, and never fewer than `fewest`."""
+    """Up to `most` lanes go to the bursts by their worth, and `fewest` more by their class."""
 
-    def __init__(self, window: Window, tree: BurstTree, most: int, fewest: int, key: Key) -> None:
+    def __init__(self, window: Window, tree: BurstTree, worth: Worth, most: int, fewest: int, key: Key) -> None:
+        self._worth = worth
         self._link, self._gap, self._tree, self._lanes = window.link, window.clean(1), tree, (most, fewest)
         plan, self._usual = window.link.plan, self._gap + self._gap // 4 + 1  # most bursts are over by then
         held = plan.held + sum(node.state_size for node in plan.nodes.values())
@@ -50,28 +63,36 @@ class Follower:
 
     def follow(self, going: OpenBursts, longest: int, least_rate: float) -> float:
         """End them all in the tree. Returns the rate of those that were given up, as too long or too rare."""
-        most, fewest = self._lanes
-        for frame in range(0, longest, _CHUNKS * self._scheduler.frames):
-            chosen, rates = self._cloned(going, max(fewest, most // _THINNING ** min(frame // self._usual, 16)))
-            going = self._run_stage(OpenBursts(going.states, going.nodes[chosen], rates, going.frames[chosen]), chosen)
-            if going.rates.sum() <= least_rate:
-                break
+        (most, fewest), frame, highest = self._lanes, 0, 0.0
+        while frame < longest and going.rates.sum() > least_rate:
+            left = (self._gap + 1 - going.frames + self._tree.frames[going.nodes]) / self._gap
+            worth = going.rates * self._worth.of(self._tree.symbols[going.nodes]) * np.sqrt(left)
+            highest = max(highest, worth.sum())
+            # A receiver's own errors come at once. They show a burst's worth, and need fewer lanes than fresh ones.
+            chunks, lanes = (_CHUNKS, most) if frame else (1, most / 2)
+            lanes *= min(worth.sum() / highest, _THINNING ** -min(frame // self._usual, 16))
+            chosen, rates = self._cloned(going, lanes * worth / worth.sum() + fewest * self._class_shares(going))
+            bursts = OpenBursts(going.states, going.nodes[chosen], rates, going.frames[chosen])
+            going, frame = self._run_stage(bursts, chosen, chunks), frame + chunks * self._scheduler.frames
         self._tree.end(going.nodes, going.rates)
         return float(going.rates.sum())
 
-    def _cloned(self, going: OpenBursts, lanes: int) -> tuple[Array, Array]:
-        """The burst that each new lane copies, and its rate. A class is a count of errors and the time of the last."""
-        tree, order = self._tree, np.argsort(going.nodes, kind="stable")
-        nodes, rates = going.nodes[order], going.rates[order]
-        times = tree.frames[nodes] // (self._gap // 3 + 1)
-        classes = (times - times.min()) * (tree.counts[nodes].max() + 1) + tree.counts[nodes]
-        deserved = rates / np.bincount(classes, rates)[classes] ** 0.8
-        deserved *= lanes / deserved.sum()
+    def _class_shares(self, going: OpenBursts) -> Array:
+        """Nearly alike for each class, which is a count of errors and the time of the last."""
+        times, counts = self._tree.frames[going.nodes] // (self._gap // 3 + 1), self._tree.counts[going.nodes]
+        classes = (times - times.min()) * (counts.max() + 1) + counts
+        shares: Array = going.rates / np.bincount(classes, going.rates)[classes] ** 0.8
+        return shares / float(shares.sum())
+
+    def _cloned(self, going: OpenBursts, deserved: Array) -> tuple[Array, Array]:
+        """The burst that each new lane copies, and its rate."""
+        order = np.argsort(going.nodes, kind="stable")
+        rates, deserved = going.rates[order], deserved[order]
         deserved[(_WINDOW[0] < deserved) & (deserved < _WINDOW[1])] = 1
         copies = np.diff(np.floor(np.append(0, np.cumsum(deserved)) + self._random.random())).astype(np.int64)
         return order.repeat(copies), (rates / np.where(deserved < 1, deserved, copies.clip(min=1))).repeat(copies)
 
-    def _run_stage(self, bursts: OpenBursts, origins: Array) -> OpenBursts:
+    def _run_stage(self, bursts: OpenBursts, origins: Array, chunks: int) -> OpenBursts:
         """`origins` are their lanes of the states. One with a fresh error is set aside at once, to be cloned."""
         scheduler, latest = self._scheduler, self._tree.frames[bursts.nodes]
         errors, kept, states = [], [], list[Snapshot]()
@@ -79,12 +100,12 @@ class Follower:
             lanes = slice(start, start + scheduler.lanes)
             scheduler.restore(bursts.states, np.resize(origins[lanes], scheduler.lanes))
             running = np.ones(len(origins[lanes]), bool)
-            for chunk in range(_CHUNKS):
+            for chunk in range(chunks):
                 scheduler.advance(scheduler.frames, self._feed)
                 erred, frames, patterns, fresh = self._errors(running, bursts.frames[lanes], latest[lanes])
                 errors.append((start + erred, frames, patterns))
                 running &= bursts.frames[lanes] - latest[lanes] <= self._gap
-                if len(aside := np.flatnonzero(running & (fresh | (chunk == _CHUNKS - 1)))) or not states:
+                if len(aside := np.flatnonzero(running & (fresh | (chunk == chunks - 1)))) or not states:
                     kept.append(start + aside)
                     states.append(scheduler.snapshot(aside))
                 running &= ~fresh

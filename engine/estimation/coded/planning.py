@@ -11,6 +11,7 @@ from tailwave.engine.estimation.coded.bursts import MOST_BITS, Bursts, BurstSamp
 from tailwave.engine.estimation.coded.cut import Cut, NotApplicable
 from tailwave.engine.estimation.coded.dependence import independent_after
 from tailwave.engine.estimation.coded.fades import MOST_HELD, FadeSampler, held_streams
+from tailwave.engine.estimation.coded.following import Worth
 from tailwave.engine.estimation.coded.formula import binomial, coding_of
 from tailwave.engine.estimation.coded.renewal import Renewal, word_model, wrong_symbols
 from tailwave.engine.estimation.logs import effective_count
@@ -27,6 +28,8 @@ _PILOTS, _PILOT_FRAMES = 10, 384
 _PILOT_TRIALS, _PILOT_WORK = (1536, 4096), 2**23
 #: A batch's relative scatter and its bias, which is half its square, at the most: over the precision asked for.
 _SCATTER, _BIAS = 1.5, 0.12
+#: The variance of normal numbers, over what is left of it once the largest of ten is set to the next.
+_WINSORIZED = 1.2
 #: Samples on all wires that a batch may cost.
 _MOST_WORK = 2**35
 #: Bits in a word whose wrong decisions can all be tilted at once, and for each, the work of a batch that is cheaper.
@@ -77,8 +80,9 @@ def require_plain(cut: Cut, strata: list[Stratum]) -> None:
 def plan_bursts(cut: Cut, strata: list[tuple[Importance, float, float]], precision: float, key: Key) -> Planned:
     """`strata` are the channel's methods, with their chances and their shares of the trials."""
     frames = cut.word_frames
-    sampler = BurstSampler(strata, 64 + _FOLLOWED * frames * (cut.word.corrects + 1) // cut.word.symbols)
-    sampler.longest += 8 * (cut.word.corrects + 1) * strata[0][0].stratum.window.clean(1)
+    longest = 64 + _FOLLOWED * frames * (cut.word.corrects + 1) // cut.word.symbols
+    longest += 8 * (cut.word.corrects + 1) * strata[0][0].stratum.window.clean(1)
+    sampler = BurstSampler(strata, cut.word.symbol_bits / cut.frame_bits, longest)
     trials = int(np.clip(_PILOT_WORK / sampler.work, *_PILOT_TRIALS)) // 64 * 64
     bursts = sampler.draw(4 * trials, (*key, "pilot"))
     if not bursts.bits:
@@ -87,7 +91,8 @@ def plan_bursts(cut: Cut, strata: list[tuple[Importance, float, float]], precisi
     model = word_model(cut, bursts, cut.layouts[0])
     tilt = model.tilt_for(cut.word.corrects + 1)
     sampler.least_rate = 1e-5 * coding.wrong_symbols[-1] / frames
-    least = 0.0
+    own = cut.word.symbols * sampler.symbol_frames / frames  # of an interleaved channel's symbols, the word's share
+    sampler.worth, least = Worth(tilt * own, cut.word.corrects / own), 0.0
     if bursts.gap or cut.spans_symbols:
         # One more wrong symbol in a burst, too rare to have been seen, counts exp(θ) times in each burst of a word.
         unseen = 3 * math.exp(tilt) * max(1.0, model.tilted_rates(tilt).sum()) * 4 * trials / bursts.starts
@@ -139,7 +144,8 @@ def _sized(method: Renewal, precision: float, key: Key, least: float = 0) -> Par
     pilots = [method.batch((*key, "sizing", index), method.least) for index in range(_PILOTS)]
     rates = np.array([pilot.ber for pilot in pilots])
     logs = np.log(rates[rates > 0])
-    variance = logs.var(ddof=1) if len(logs) == _PILOTS else 4.0
+    # One freak among so few would make every batch several times too large.
+    variance = _WINSORIZED * logs.clip(max=np.sort(logs)[-2]).var(ddof=1) if len(logs) == _PILOTS else 4.0
     scatter = min(_SCATTER * precision, math.sqrt(2 * _BIAS * precision))
     trials = method.trials * max(1.0, variance / scatter**2)
     trials = max(least, min(trials, _MOST_WORK / method.sampler.work))

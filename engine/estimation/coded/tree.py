@@ -12,21 +12,32 @@ _MOST_KINDS = 600
 
 @dataclass
 class BurstTree:
-    """Every burst so far, as a node: the burst before its last wrong frame, that frame, and its wrong bits."""
+    """Every burst so far, as a node: the burst before its last wrong frame, that frame, and its wrong bits.
+
+    symbol_frames: frames in one symbol of the code.
+    counts, symbols: each burst's wrong frames, and about how many symbols they hit after the first.
+    """
 
     width: int
+    symbol_frames: float
     parents: Array = field(default_factory=lambda: np.empty(0, np.int64))
     frames: Array = field(default_factory=lambda: np.empty(0, np.int64))
     patterns: Array = field(default_factory=lambda: np.empty(0, np.int64))
     counts: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    symbols: Array = field(default_factory=lambda: np.empty(0))
     _ended: list[tuple[Array, Array]] = field(default_factory=list)
 
     def grow(self, nodes: Array, frame: int, patterns: Array) -> Array:
         keys, new = np.unique((nodes + 1) << self.width | patterns, return_inverse=True)
         parents, size = (keys >> self.width) - 1, len(self.parents)
-        self.counts = np.append(self.counts, (self.counts[parents] if frame else 0) + (keys & (2**self.width - 1) > 0))
+        patterns = keys & (2**self.width - 1)
+        counts, symbols = (patterns > 0).astype(np.int64), np.zeros(len(keys))
+        if frame:
+            apart = np.minimum((frame - self.frames[parents]) / self.symbol_frames, 1)
+            counts, symbols = self.counts[parents] + counts, self.symbols[parents] + apart * counts
+        self.counts, self.symbols = np.append(self.counts, counts), np.append(self.symbols, symbols)
         self.parents, self.frames = np.append(self.parents, parents), np.append(self.frames, np.full(len(keys), frame))
-        self.patterns = np.append(self.patterns, keys & (2**self.width - 1))
+        self.patterns = np.append(self.patterns, patterns)
         grown: Array = size + new
         return grown
 

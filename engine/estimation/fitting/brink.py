@@ -20,8 +20,10 @@ _SHIFTED = 0.12
 #: In standard deviations: how far before the brink the tail is cut, so that rounding leaves no error outside it; and
 #: the least depth at which that pays.
 _EARLY, _DEEP = 0.01, 1.0
-#: A misfit blurs the brink. The tail is cut earlier by so many times the blur, which pays up to some misfit.
-_ALLOWANCE, _MOST_MISFIT = 1.5, 0.015
+#: A misfit blurs the brink, so these shares of the tails are cut earlier by so many times the blur. An error before
+#: every cut weighs a hundred times the rest.
+_CUTS, _ALLOWANCES = np.array([0.75, 0.25]), np.array([1.5, 6])
+_MOST_MISFIT = 0.015
 
 
 class BrinkTilt(Tilt):
@@ -29,7 +31,7 @@ class BrinkTilt(Tilt):
 
     def __init__(self, responses: list[Response]) -> None:
         super().__init__(responses)
-        self._reach = 1 - _ALLOWANCE * max(one.misfit for one in responses)
+        self._reaches = 1 - _ALLOWANCES * max(one.misfit for one in responses)
 
     @staticmethod
     def suits(responses: list[Response]) -> bool:
@@ -38,7 +40,7 @@ class BrinkTilt(Tilt):
     def apply(self, aim: Saddlepoints, sample: Sample, random: np.random.Generator) -> dict[int, Array]:
         ((rival, own, tilt),), lanes = aim.choose(random), np.arange(len(sample))
         scores, deviation = self._gaussian_scores(sample), np.sqrt(aim.variance[rival, lanes])
-        depth = self._reach * tilt * deviation - _EARLY
+        depth = self._reaches[(random.random(len(lanes)) > _CUTS[0]).astype(int)] * tilt * deviation - _EARLY
         (cut,) = np.nonzero((depth > _DEEP) & (random.random(len(lanes)) >= _SHIFTED))
         lead = (scores[rival, lanes] - scores[own, lanes])[cut] / deviation[cut]
         tilt[cut] = (np.sqrt(depth[cut] ** 2 + 2 * random.exponential(size=len(cut))) - lead) / deviation[cut]
@@ -47,10 +49,14 @@ class BrinkTilt(Tilt):
 
     def log_ratio(self, aim: Saddlepoints, sample: Sample, outcome: Outcome) -> Array:
         scores, deviations = self._gaussian_scores(sample), np.sqrt(aim.variance)
-        leads, depths = scores - scores[aim.own, np.arange(len(sample))], self._reach * aim.tilts * deviations - _EARLY
-        shares, reached = aim.log_chances - aim.log_total, leads / deviations.clip(min=1e-300)
+        leads, shares = scores - scores[aim.own, np.arange(len(sample))], aim.log_chances - aim.log_total
         shifted = np.exp(np.minimum(shares + aim.tilts * leads - aim.cumulants, 600))
-        tails = math.sqrt(2 * math.pi) * reached * (reached >= depths) * np.exp(np.minimum(shares + depths**2 / 2, 600))
-        mixture = np.where(depths > _DEEP, _SHIFTED * shifted + (1 - _SHIFTED) * tails, shifted).sum(axis=0)
+        reached, mixture = leads / deviations.clip(min=1e-300), np.zeros(len(sample))
+        for reach in np.unique(self._reaches):
+            depths = reach * aim.tilts * deviations - _EARLY
+            tails = math.sqrt(2 * math.pi) * reached * (reached >= depths)
+            tails *= np.exp(np.minimum(shares + depths**2 / 2, 600))
+            law = np.where(depths > _DEEP, _SHIFTED * shifted + (1 - _SHIFTED) * tails, shifted)
+            mixture += _CUTS[self._reaches == reach].sum() * law.sum(axis=0)
         ratio: Array = np.log(DEFENSIVE + (1 - DEFENSIVE) * mixture)
         return ratio

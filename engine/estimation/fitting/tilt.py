@@ -98,6 +98,7 @@ class Tilt:
         self._shots = [Cells(one) for one, _ in live if one.input.law]
         rivals = len(responses[0].slopes)
         self._gaussian_rows = np.concatenate([np.empty(0, int), *(rows for _, rows in gaussian)])
+        self._sources = [(one.input.place, one.slopes) for one, _ in gaussian]
         self._slopes = np.hstack([np.empty((rivals, 0)), *(one.slopes for one, _ in gaussian)])
         gram = self._slopes @ self._slopes.T
         self._distances = np.maximum(gram.diagonal()[:, None] + gram.diagonal() - 2 * gram, 0)
@@ -161,7 +162,9 @@ class Tilt:
         _add_leads(self._slopes, self._gaussian_rows, rival, own, tilt, sample.normals)
 
     def _gaussian_scores(self, sample: Sample) -> Array:
-        scores: Array = self._slopes @ sample.normals[self._gaussian_rows]
+        scores = np.zeros((len(self._slopes), len(sample)))
+        for place, slopes in self._sources:
+            scores += slopes @ sample.normals[place]
         return scores
 
     def _aim(self, trials: Trials, sample: Sample) -> Saddlepoints:
