@@ -29,14 +29,14 @@ def blame(trials: Trials, failures: Sample, masses: Array) -> Shares:
         return {next(iter(names or data or [one.source for one in stratum.bits]), stratum.site.name): 1.0}
     step = 1 + len(failures) // 512
     failures, masses = failures[::step], masses[::step]
-    fresh, needed = trials.draw(len(failures), ("blame",)), max(stratum.site.needed, 1)
-    before, gains = trials.run(failures, "scores").distances(needed), {}
+    fresh = trials.draw(len(failures), ("blame",))
+    before, gains = stratum.site.distances(trials.run(failures, "scores")), {}
     for name in names:
         normals = failures.normals.copy()
         for one in inputs:
             if one.source == name:
                 normals[one.place] = fresh.normals[one.place]
-        after = trials.run(failures.with_normals(normals), "scores").distances(needed)
+        after = stratum.site.distances(trials.run(failures.with_normals(normals), "scores"))
         gains[name] = max(0.0, float((after - before) @ masses))
     total = sum(gains.values())
     return {name: gain / total if total else 1 / len(gains) for name, gain in gains.items()}

@@ -35,9 +35,11 @@ class ByMargin:
     ignored: tuple[int, ...] = ()
 
     def judge(self, trials: Trials, sample: Sample, level: float | None) -> tuple[Outcome, Array]:
-        outcome = trials.run(sample)
-        distances = np.where(outcome.foreign, np.inf, outcome.distances(trials.stratum.site.needed))
-        return outcome, np.where(outcome.errors > 0, FAILED, distances)
+        outcome, site = trials.run(sample), trials.stratum.site
+        distances = site.distances(outcome)
+        if not site.needed:  # first the site has to err, and then the rest of the link
+            np.copyto(distances, -1 / outcome.last_margin.clip(min=1e-300), where=distances <= 0)
+        return outcome, np.where(outcome.errors > 0, FAILED, np.where(outcome.foreign, np.inf, distances))
 
     def next_level(self, population: Population, share: float, passed: list[tuple[float, float]]) -> float:
         """The one that a share pass; where distances come in steps, the next step down, if there is one."""

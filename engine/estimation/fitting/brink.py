@@ -12,7 +12,7 @@ import numpy as np
 
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.estimation.fitting.response import Response
-from tailwave.engine.estimation.fitting.tilt import DEFENSIVE, Saddlepoints, Tilt
+from tailwave.engine.estimation.fitting.tilt import Saddlepoints, Tilt
 from tailwave.engine.estimation.problem.sample import Outcome, Sample
 
 #: Of the tilted trials, those that are only shifted.
@@ -27,7 +27,7 @@ _MOST_MISFIT = 0.015
 
 
 class BrinkTilt(Tilt):
-    """For a site that one wrong decision makes fail."""
+    """For a site whose positions share no noise."""
 
     def __init__(self, responses: list[Response]) -> None:
         super().__init__(responses)
@@ -38,25 +38,24 @@ class BrinkTilt(Tilt):
         return all(one.misfit < _MOST_MISFIT and not one.input.law for one in responses)
 
     def apply(self, aim: Saddlepoints, sample: Sample, random: np.random.Generator) -> dict[int, Array]:
-        ((rival, own, tilt),), lanes = aim.choose(random), np.arange(len(sample))
-        scores, deviation = self._gaussian_scores(sample), np.sqrt(aim.variance[rival, lanes])
-        depth = self._reaches[(random.random(len(lanes)) > _CUTS[0]).astype(int)] * tilt * deviation - _EARLY
-        (cut,) = np.nonzero((depth > _DEEP) & (random.random(len(lanes)) >= _SHIFTED))
-        lead = (scores[rival, lanes] - scores[own, lanes])[cut] / deviation[cut]
-        tilt[cut] = (np.sqrt(depth[cut] ** 2 + 2 * random.exponential(size=len(cut))) - lead) / deviation[cut]
-        self._shift(sample, rival, own, tilt)
+        scores, lanes = self._gaussian_scores(sample), np.arange(len(sample))
+        for rival, own, tilt in aim.choose(random):
+            deviation = np.sqrt(aim.variance[rival, lanes])
+            depth = self._reaches[(random.random(len(lanes)) > _CUTS[0]).astype(int)] * tilt * deviation - _EARLY
+            (cut,) = np.nonzero((depth > _DEEP) & (random.random(len(lanes)) >= _SHIFTED))
+            lead = (scores[rival, lanes] - scores[own, lanes])[cut] / deviation[cut]
+            tilt[cut] = (np.sqrt(depth[cut] ** 2 + 2 * random.exponential(size=len(cut))) - lead) / deviation[cut]
+            self._shift(sample, rival, own, tilt)
         return {}
 
     def log_ratio(self, aim: Saddlepoints, sample: Sample, outcome: Outcome) -> Array:
         scores, deviations = self._gaussian_scores(sample), np.sqrt(aim.variance)
-        leads, shares = scores - scores[aim.own, np.arange(len(sample))], aim.log_chances - aim.log_total
-        shifted = np.exp(np.minimum(shares + aim.tilts * leads - aim.cumulants, 600))
-        reached, mixture = leads / deviations.clip(min=1e-300), np.zeros(len(sample))
+        leads = scores - scores[aim.own, np.arange(len(sample))]
+        shifted = np.exp(np.clip(aim.tilts * leads - aim.cumulants, -600, 600))
+        reached, ratios = leads / deviations.clip(min=1e-300), np.zeros(leads.shape)
         for reach in np.unique(self._reaches):
             depths = reach * aim.tilts * deviations - _EARLY
-            tails = math.sqrt(2 * math.pi) * reached * (reached >= depths)
-            tails *= np.exp(np.minimum(shares + depths**2 / 2, 600))
+            tails = math.sqrt(2 * math.pi) * reached * (reached >= depths) * np.exp(np.minimum(depths**2 / 2, 600))
             law = np.where(depths > _DEEP, _SHIFTED * shifted + (1 - _SHIFTED) * tails, shifted)
-            mixture += _CUTS[self._reaches == reach].sum() * law.sum(axis=0)
-        ratio: Array = np.log(DEFENSIVE + (1 - DEFENSIVE) * mixture)
-        return ratio
+            ratios += _CUTS[self._reaches == reach].sum() * law
+        return aim.mixed(np.log(ratios))

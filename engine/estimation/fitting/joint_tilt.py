@@ -3,9 +3,9 @@
 Coloured noise before a vote is like that. Each set of rivals gets the shortest shift that lets them all win.
 """
 
-import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import islice, product
 
 import numpy as np
 
@@ -46,27 +46,18 @@ class JointTilt:
         self.rows = np.concatenate([np.arange(one.input.place.start, one.input.place.stop) for one in responses])
         self._slopes = np.hstack([one.slopes for one in responses])
         self._gram, self._symbols = self._slopes @ self._slopes.T, 2**site.slicer.width
-        sets = product(
-            combinations(range(len(site.positions)), site.needed), product(range(1, self._symbols), repeat=site.needed)
-        )
-        self._positions, self._steps = np.array(list(sets)).transpose(1, 2, 0)
+        self._positions, self._patterns = np.array(_sets(site)).transpose(2, 1, 0)
 
     @staticmethod
     def suits(responses: list[Response], site: Site) -> bool:
-        """Whether all the noise is Gaussian, some of it moves several positions, and the sets are few."""
-        positions = len(site.positions)
-        sets = math.comb(positions, site.needed) * (2**site.slicer.width - 1) ** site.needed
-        if sets > _MOST_SETS or any(one.input.law for one in responses):
-            return False
-        slopes = np.hstack([one.slopes for one in responses])
-        effects = np.ptp(slopes.reshape(positions, -1, slopes.shape[1]), axis=1)
-        return bool((effects**2).sum() > 1.0001 * (effects.max(axis=0) ** 2).sum())
+        """Whether all the noise is Gaussian and the sets are few."""
+        return 0 < len(_sets(site)) <= _MOST_SETS and not any(one.input.law for one in responses)
 
     def aim(self, trials: Trials, sample: Sample) -> JointAim:
         """The tilts solve a small quadratic program by Hildreth's (1957) sweeps. Any tilt is unbiased."""
         quiet, lanes, gram = trials.run(sample.zeroed(self.rows), "scores"), np.arange(len(sample)), self._gram
         first, symbol = self._symbols * self._positions[..., None], quiet.sent[self._positions]
-        sent, rivals = first + symbol, first + (symbol + self._steps[..., None]) % self._symbols
+        sent, rivals = first + symbol, first + (symbol ^ self._patterns[..., None])
         scores = quiet.scores.reshape(-1, len(sample))
         margins = scores[sent, lanes] - scores[rivals, lanes]
         covariance = gram[rivals[:, None], rivals] + gram[sent[:, None], sent]
@@ -85,8 +76,9 @@ class JointTilt:
         lanes = np.arange(len(sample))
         chosen, tilted = pick(np.exp(aim.log_chances - aim.log_total), random), random.random(len(lanes)) >= DEFENSIVE
         pushes = np.zeros((len(self._slopes), len(lanes)))
-        pushes[aim.rivals[:, chosen, lanes], lanes] = aim.tilts[:, chosen, lanes] * tilted
-        pushes[aim.sent[:, chosen, lanes], lanes] = -aim.tilts[:, chosen, lanes] * tilted
+        for rivals, sent, tilts in zip(aim.rivals, aim.sent, aim.tilts, strict=True):
+            pushes[rivals[chosen, lanes], lanes] += tilts[chosen, lanes] * tilted
+            pushes[sent[chosen, lanes], lanes] -= tilts[chosen, lanes] * tilted
         sample.normals[self.rows] += self._slopes.T @ pushes
         return {}
 
@@ -97,3 +89,17 @@ class JointTilt:
         tilted = log_sum(aim.log_chances + exponents) - aim.log_total
         ratio: Array = np.logaddexp(np.log(1 - DEFENSIVE) + tilted, np.log(DEFENSIVE))
         return ratio
+
+
+def _sets(site: Site) -> list[list[tuple[int, int]]]:
+    """Each one's positions and patterns of wrong bits, filled up with right decisions. One too many ends the list."""
+    rivals = [[(int(pattern), int(votes[pattern])) for pattern in np.flatnonzero(votes)] for votes in site.votes]
+    within_reach = np.cumsum(site.votes.max(axis=1)[::-1])[::-1]
+
+    def completions(first: int, lacking: int) -> Iterator[list[tuple[int, int]]]:
+        for position in range(first, int(np.count_nonzero(within_reach >= lacking))):
+            for pattern, votes in rivals[position]:
+                for rest in completions(position + 1, lacking - votes) if votes < lacking else [[]]:
+                    yield [(position, pattern), *rest]
+
+    return [one + [(0, 0)] * (site.needed - len(one)) for one in islice(completions(0, site.needed), _MOST_SETS + 1)]

@@ -139,7 +139,7 @@ def _tilts(training: TrainingSet, responses: list[Response]) -> Iterator[Push | 
     """The tilts worth trying, the cheapest first."""
     stratum, tried = training.trials.stratum, set()
     several = stratum.site.needed > 1
-    exact = not several and not stratum.window.bridges  # errors begin just where a margin ends
+    exact = not stratum.window.bridges  # errors begin just where a margin ends
     wandering = several and any(jump.picks for jump in stratum.jumps)  # each trial's jumps hit other positions
     local = local_tilts(training) if stratum.rivals <= _MOST_LOCAL_RIVALS else iter(())
     yield from local if wandering else ()
@@ -148,16 +148,25 @@ def _tilts(training: TrainingSet, responses: list[Response]) -> Iterator[Push | 
         if not any(one.slopes.any() for one in tilted) or len(tilted) in tried:
             continue
         tried.add(len(tilted))
-        if several and JointTilt.suits(tilted, stratum.site):
+        shared = several and _is_shared(tilted, len(stratum.site.positions))
+        apart = [_apart(one, len(stratum.site.positions)) for one in tilted] if several else tilted
+        if shared and JointTilt.suits(tilted, stratum.site):
             yield JointTilt(tilted, stratum.site)
-        elif exact and BrinkTilt.suits(tilted):
-            yield BrinkTilt(tilted)
+        elif exact and not shared and BrinkTilt.suits(tilted):
+            yield BrinkTilt(apart)
         elif not several and LeapTilt.suits(tilted, training.trials, training.found.failures):
             yield LeapTilt(tilted)
         else:
-            yield Tilt([_apart(one, len(stratum.site.positions)) for one in tilted] if several else tilted)
+            yield Tilt(apart)
     yield from local
     yield None
+
+
+def _is_shared(responses: list[Response], positions: int) -> bool:
+    """Whether some of the noise moves several positions."""
+    slopes = np.hstack([one.slopes for one in responses])
+    effects = np.ptp(slopes.reshape(positions, -1, slopes.shape[1]), axis=1)
+    return bool((effects**2).sum() > 1.0001 * (effects.max(axis=0) ** 2).sum())
 
 
 def _apart(response: Response, positions: int) -> Response:

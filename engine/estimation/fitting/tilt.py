@@ -13,7 +13,7 @@ import numpy as np
 
 from tailwave.engine.common.kernel import Array, kernel
 from tailwave.engine.estimation.fitting.response import Response
-from tailwave.engine.estimation.fitting.rivals import bounded, choose_rivals, log_subset_sum
+from tailwave.engine.estimation.fitting.rivals import bounded, choose_rivals, harmful, log_subset_sum
 from tailwave.engine.estimation.fitting.saddlepoint import Cells, ShotTerm, saddlepoints
 from tailwave.engine.estimation.problem.sample import Outcome, Sample
 from tailwave.engine.estimation.problem.sites import Site
@@ -64,8 +64,8 @@ class Saddlepoints:
         with np.errstate(all="ignore"):
             tilts, cumulants, rates = saddlepoints(margins, variance, terms)
         log_chances = bounded(site, log_tail(rates))
-        log_chances[own == np.arange(len(own))[:, None]] = -np.inf
-        return cls(site, own, tilts, log_chances, log_subset_sum(site, log_chances), cumulants, variance)
+        log_chances[~harmful(site, own)] = -np.inf
+        return cls(site, own, tilts, log_chances, log_subset_sum(site, log_chances, own), cumulants, variance)
 
     def __getitem__(self, lanes: Array) -> "Saddlepoints":
         arrays = (self.own, self.tilts, self.log_chances, self.log_total, self.cumulants, self.variance)
@@ -76,13 +76,17 @@ class Saddlepoints:
     def choose(self, random: np.random.Generator) -> Choices:
         lanes = np.arange(self.own.shape[1])
         tilted = random.random(len(lanes)) >= DEFENSIVE
-        rivals = choose_rivals(self.site, self.log_chances, random)
+        rivals = choose_rivals(self.site, self.log_chances, self.own, random)
         return [(rival, self.own[rival, lanes], self.tilts[rival, lanes] * tilted) for rival in rivals]
 
     def log_ratio(self, scores: Array) -> Array:
         """The log of the mixture's density over the true one, given the tilted sources' part of the scores."""
         leads = scores - scores[self.own, np.arange(scores.shape[1])]
-        tilted = log_subset_sum(self.site, self.log_chances + self.tilts * leads - self.cumulants) - self.log_total
+        return self.mixed(self.tilts * leads - self.cumulants)
+
+    def mixed(self, log_ratios: Array) -> Array:
+        """The same, from that of each rival's own law."""
+        tilted = log_subset_sum(self.site, self.log_chances + log_ratios, self.own) - self.log_total
         ratio: Array = np.logaddexp(np.log(1 - DEFENSIVE) + tilted, np.log(DEFENSIVE))
         return ratio
 

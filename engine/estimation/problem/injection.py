@@ -7,6 +7,7 @@ import numpy as np
 
 from tailwave.engine.common.kernel import Array
 from tailwave.engine.estimation.problem.slicers import Slicer
+from tailwave.engine.estimation.problem.votes import votes_by_pattern
 from tailwave.engine.estimation.problem.window import Window
 from tailwave.engine.planning.reach import full_reach
 
@@ -50,15 +51,21 @@ class Injection:
         halves = [later[half] for half in np.random.default_rng(0).random((_PARTS, len(later))) < 0.5]
         return bool(self.run([later, *halves, *self._completing(later, [vote] * (vote[1] > 1))])[0].any())
 
-    def counts_bits(self, votes: list[Vote], width: int) -> bool:
-        """Whether two wrong bits in one symbol of so many count as two in some vote. Its slicer is bitwise."""
-        sets = []
-        for positions, needed in (vote for vote in votes if vote[1] > 1):
-            symbols, random = positions // width, np.random.default_rng(0)
-            for pair in random.permutation(np.argwhere(np.triu(symbols[:, None] == symbols, 1)))[:_FEW_CANDIDATES]:
-                others = random.permutation(np.delete(positions, pair))[: needed - 2]
-                sets.append(np.append(positions[pair], others))
-        return bool(self.run(sets)[0].any())
+    def votes_by_symbol(self, vote: Vote, width: int) -> Array:
+        """For each symbol of so many bits in a vote, the votes of each pattern of wrong bits. The slicer is bitwise."""
+        (positions, needed), random = vote, np.random.default_rng(0)
+        _, symbols = np.unique(positions // width, return_inverse=True)
+        separate, places = np.zeros((symbols.max(initial=-1) + 1, width, width), bool), positions % width
+        separate[symbols, places, places] = True
+        pairs = np.argwhere(np.tril(symbols[:, None] == symbols, -1) & (needed > 1))
+        # Two bits count as one if they lie in one symbol of the code.
+        sets = [
+            np.append(positions[pair], random.permutation(np.delete(positions, pair))[: needed - 2])
+            for pair in pairs.repeat(_PARTS if needed > 2 else 1, axis=0)
+        ]
+        later, earlier = pairs[self.run(sets)[0].reshape(len(pairs), -1).any(axis=1) if sets else []].T
+        separate[symbols[later], places[later], places[earlier]] = True
+        return np.array([votes_by_pattern(one) for one in separate]).reshape(-1, 2**width).clip(max=max(needed, 1))
 
     def run(self, flips: list[Array], originals: Array | None = None) -> tuple[Array, Array]:
         """For each set of decisions: whether making them wrong changes the errors, and the last slicer's margin."""

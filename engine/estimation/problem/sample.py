@@ -82,17 +82,6 @@ class Outcome:
         positions, symbols, _ = self.scores.shape
         return np.repeat(self.sent + symbols * np.arange(positions)[:, None], symbols, axis=0)
 
-    def distances(self, needed: int) -> Array:
-        """How far each trial was from an error, for a site that must make so many wrong decisions."""
-        nearest: Array = self.margins.reshape(len(self.sent), -1, len(self.errors)).min(axis=1)
-        if needed > 1:
-            least = np.partition(nearest, needed - 1, axis=0)[:needed]
-            nearest = np.where(least[-1] > 0, least.clip(min=0).sum(axis=0), least[-1])[None]
-        distances: Array = nearest.min(axis=0)
-        if not needed:  # first the site has to err, and then the rest of the link
-            np.copyto(distances, -1 / self.last_margin.clip(min=1e-300), where=distances <= 0)
-        return distances
-
 
 def margins(scores: Array, sent: Array) -> Array:
     """The sent symbol's score less each rival's, and infinity in its own place."""

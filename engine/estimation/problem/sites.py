@@ -7,6 +7,7 @@ any blocks on bits: it is found by making decisions wrong on purpose and watchin
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from tailwave.engine.contract.block import bits_to_symbols
 from tailwave.engine.diagram.graph import End
 from tailwave.engine.estimation.problem.injection import MOST_VOTES, Injection
 from tailwave.engine.estimation.problem.pilot import LANES
+from tailwave.engine.estimation.problem.sample import Outcome
 from tailwave.engine.estimation.problem.slicers import Slicer, rows
+from tailwave.engine.estimation.problem.votes import distances
 from tailwave.engine.estimation.problem.window import Window
 from tailwave.engine.planning.netlist import upstream
 from tailwave.engine.running.scheduler import Scheduler
@@ -52,8 +55,9 @@ class Site:
 
     positions: its decisions that bear on the last frame's first symbol, counted from the window's start.
     stride:    decisions from one symbol to the next.
-    needed:    how many of them must be wrong for an error, as in a vote; 0 if other things must go wrong too.
+    needed:    the votes of wrong decisions that an error takes; 0 if other things must go wrong too.
     reference: None if nothing says what it should decide. Its margin is then to the nearest other decision.
+    by_pattern: the votes of each pattern of wrong bits at each position; None if any wrong decision is one vote.
     """
 
     slicer: Slicer
@@ -61,10 +65,30 @@ class Site:
     stride: int
     needed: int
     reference: Reference | None
+    by_pattern: Array | None = None
 
     @property
     def name(self) -> str:
         return self.slicer.node.name
+
+    @cached_property
+    def votes(self) -> Array:
+        """(positions, patterns of wrong bits)."""
+        plain = np.tile(np.arange(2**self.slicer.width).clip(max=1), (len(self.positions), 1))
+        return (plain if self.by_pattern is None else self.by_pattern).astype(np.int8)
+
+    def votes_against(self, sent: Array) -> Array:
+        """Those of deciding each symbol: (positions, symbols, trials)."""
+        symbols = np.arange(self.votes.shape[1])[:, None]
+        votes: Array = self.votes.take((symbols ^ sent[:, None]) + symbols.size * np.arange(len(sent))[:, None, None])
+        return votes
+
+    def distances(self, outcome: Outcome) -> Array:
+        """How far each trial was from making enough wrong decisions."""
+        if self.needed > 1 or self.by_pattern is not None:
+            return distances(outcome.scores, self.votes_against(outcome.sent), max(self.needed, 1))
+        nearest: Array = outcome.margins.min(axis=0)
+        return nearest
 
     def scores(self, scheduler: Scheduler, symbol: int | Array) -> Array:
         """At its positions, for a symbol of the frame that may differ by lane: (positions, symbols, lanes)."""
@@ -82,8 +106,9 @@ class Site:
 
     def blamed(self, scheduler: Scheduler, symbol: int | Array) -> Array:
         """By lane, whether it made enough wrong decisions."""
-        wrong: Array = (self.decided(scheduler, symbol) != self.sent(scheduler, symbol)).sum(axis=0)
-        return wrong >= max(self.needed, 1)
+        patterns = self.decided(scheduler, symbol) ^ self.sent(scheduler, symbol)
+        votes: Array = np.take_along_axis(self.votes, patterns, axis=1).sum(axis=0)
+        return votes >= max(self.needed, 1)
 
     def _stretch(self, symbol: int | Array, width: int) -> tuple[int | Array, int]:
         first, last = int(self.positions[0]), int(self.positions[-1])
@@ -111,7 +136,7 @@ def find_sites(window: Window) -> Sites:
     sites = [site for slicer in window.slicers for site in _sites(window, slicer, parts)]
     if parts > 1 and not all(_is_alike_throughout(window, site, parts) for site in sites):
         sites, parts = [site for slicer in window.slicers for site in _sites(window, slicer, 1)], 1
-    sites = [site for site in sites if len(site.positions)]
+    sites = [_by_symbol(site) for site in sites if len(site.positions)]
     doubts = [
         f"The decisions of {site.slicer.node} repeat no earlier wire's bits, so its errors cannot be told from "
         "later ones. Put the bits that it should give on a wire before it."
@@ -137,13 +162,23 @@ def _sites(window: Window, slicer: Slicer, parts: int) -> list[Site]:
         reference = Reference(counter.sources["sent"], counter.late["sent"] - counter.late["received"])
         return [Site(slicer, np.arange(first, first + bits, slicer.width) // slicer.width, stride, 1, reference)]
     causes = Injection(window, slicer, parts, 0).causes()
+    votes: list[Array | None] = [None] * len(causes)
     if slicer.width > 1 and any(needed != 1 for _, needed in causes):
         by_bit = Injection(window, bitwise := replace(slicer, bitwise=True), parts, 0)
-        if by_bit.counts_bits(of_bits := by_bit.causes(), slicer.width):
+        of_bits = by_bit.causes()
+        if all(needed for _, needed in of_bits):
+            votes = [by_bit.votes_by_symbol(vote, slicer.width) for vote in of_bits]
             slicer, stride, causes = bitwise, stride * slicer.width, of_bits
     earliest = min((positions for positions, _ in causes if len(positions)), key=np.min, default=None)
     shared = None if earliest is None else _reference(window, slicer, earliest)
-    return [Site(slicer, positions, stride, needed, shared) for positions, needed in causes]
+    return [Site(slicer, at, stride, needed, shared, table) for (at, needed), table in zip(causes, votes, strict=True)]
+
+
+def _by_symbol(site: Site) -> Site:
+    """Bits are flipped one by one, but it is symbols whose scores are linear in the noise."""
+    slicer = replace(site.slicer, bitwise=False)
+    bits = slicer.width // site.slicer.width
+    return replace(site, slicer=slicer, positions=np.unique(site.positions // bits), stride=site.stride // bits)
 
 
 def _is_alike_throughout(window: Window, site: Site, parts: int) -> bool:

@@ -5,7 +5,7 @@ its own, and a flat spot is bridged by a straight line in the runs that steer.
 """
 
 from collections.abc import Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ class Step:
 class Slicer:
     """A node that makes hard decisions: a `Decision`, a block found to be a `step`, or one that just gives bits.
 
-    bitwise: each bit of a symbol counts as a decision, whose scores are the best of the symbols that have it.
+    bitwise: each bit of a symbol counts as a decision. It is then only flipped, and has no scores.
     """
 
     node: Node
@@ -75,8 +75,6 @@ class Slicer:
     def scores(self, scheduler: Scheduler, first: int | Array, count: int) -> Array:
         """Of `count` decisions of the last chunk, from each lane's `first`: (count, symbols, lanes)."""
         node = self.node
-        if self.bitwise:
-            return self._bit_scores(scheduler, first, count)
         if self.blind:
             decided = rows(self.bits(scheduler), first, count)
             return np.stack([1.0 - decided, 1.0 * decided], axis=1)
@@ -93,16 +91,6 @@ class Slicer:
             if np.shape(scores) != (shape := (count, 2**self.width, scheduler.lanes)):
                 raise ValueError(f"scores has the shape {np.shape(scores)}; it must be {shape}")
         return scores
-
-    def _bit_scores(self, scheduler: Scheduler, first: int | Array, count: int) -> Array:
-        """Every lane's `first` is at the same place in a symbol."""
-        width = (whole := replace(self, bitwise=False)).width
-        offset = int(np.max(first)) % width
-        scores = whole.scores(scheduler, first // width, -(-(offset + count) // width))
-        by_bit = [
-            scores.reshape(len(scores), 2**place, 2, -1, scheduler.lanes).max(axis=(1, 3)) for place in range(width)
-        ]
-        return np.stack(by_bit, axis=1).reshape(-1, 2, scheduler.lanes)[offset : offset + count]
 
     def clearance(self, scheduler: Scheduler, frames: int) -> Array:
         """How far each decision of the last chunk was from being another, right or wrong: (decisions, lanes)."""
