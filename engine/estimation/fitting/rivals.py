@@ -23,7 +23,7 @@ def bounded(site: Site, log_chances: Array) -> Array:
 def harmful(site: Site, own: Array) -> Array:
     """Which rivals have a vote: (rivals, trials)."""
     rivals: Array = own != np.arange(len(own))[:, None]
-    return rivals if site.by_pattern is None else _votes(site, own).reshape(own.shape) > 0
+    return rivals if site.by_pattern is None else votes_of(site, own).reshape(own.shape) > 0
 
 
 def log_subset_sum(site: Site, logs: Array, own: Array) -> Array:
@@ -50,7 +50,8 @@ def choose_rivals(site: Site, log_chances: Array, own: Array, random: np.random.
     return np.where(positions < 0, own[0], rivals)
 
 
-def _votes(site: Site, own: Array) -> Array:
+def votes_of(site: Site, own: Array) -> Array:
+    """Each rival's: (positions, symbols, trials)."""
     symbols = len(own) // len(site.positions)
     return site.votes_against(own[::symbols] % symbols)
 
@@ -59,7 +60,7 @@ def _scaled(site: Site, logs: Array, own: Array) -> tuple[Array, Array]:
     """exp(logs) as (positions, votes − 1, symbols, trials), and the log of the unit in which the best set is 1."""
     logs = logs.reshape(len(site.positions), 1, -1, logs.shape[-1])
     counts = np.arange(1, site.votes.max() + 1)[:, None, None]
-    logs = np.where(_votes(site, own)[:, None] >= counts, logs, -np.inf)
+    logs = np.where(votes_of(site, own)[:, None] >= counts, logs, -np.inf)
     scale = -cheapest(-logs.max(axis=2), site.needed, False) / site.needed
     return np.exp(np.minimum(logs - counts * scale, _LARGEST_LOG / site.needed)), scale
 

@@ -150,8 +150,8 @@ def _tilts(training: TrainingSet, responses: list[Response]) -> Iterator[Push | 
         tried.add(len(tilted))
         shared = several and _is_shared(tilted, len(stratum.site.positions))
         apart = [_apart(one, len(stratum.site.positions)) for one in tilted] if several else tilted
-        if shared and JointTilt.suits(tilted, stratum.site):
-            yield JointTilt(tilted, stratum.site)
+        if shared and JointTilt.suits(tilted, training.trials, training.found.failures):
+            yield JointTilt(tilted)
         elif exact and not shared and BrinkTilt.suits(tilted):
             yield BrinkTilt(apart)
         elif not several and LeapTilt.suits(tilted, training.trials, training.found.failures):
