@@ -32,6 +32,8 @@ from tailwave.engine.estimation.stratified import Stratified
 
 #: Decisions that are cheaper to count than to search for.
 _EASY = 200_000
+#: Frames of warm-up that are not spent on a count until a look at the settled link has shown an error.
+_LONG_PAST = 2000
 #: Batches that are counted for a bound, when no way to fail was found.
 _LAST_BATCHES = 12
 #: Errors are not counted if more than this share of them need a rare event.
@@ -77,13 +79,15 @@ class Estimator:
         elif method != "auto":
             self._by_strata(_as_twin(window) if method == "independent" else window, counted)
         elif self._link.decoder and self._link.only_frame is None:
-            self._behind_decoder(window, counted, self._errors_are_common(counted))
-        elif self._errors_are_common(counted):
+            self._behind_decoder(window, counted, self._errors_are_common(window, counted))
+        elif self._errors_are_common(window, counted):
             self._count(window, counted)
         else:
             self._by_strata(window, counted)
 
-    def _errors_are_common(self, counted: Part) -> bool:
+    def _errors_are_common(self, window: Window, counted: Part) -> bool:
+        if window.past > _LONG_PAST and not self._batches.perform(window.pilot.errs_within, _EASY // 4):
+            return False
         self._sample_alone(counted, batches=1)
         first = counted.tally.words or counted.tally
         needed = trials_for(self._options.precision, first.trials / first.raw_errors) if first.x else math.inf
@@ -148,7 +152,7 @@ class Estimator:
         if not self._link.feeds_counter(decoder):
             self._only_count(counted, f"{decoder} does not feed the counter directly.")
             return
-        if free and self._errors_are_common(counted):
+        if free and self._errors_are_common(window, counted):
             self._count_alone(window, counted)
             return
         soft = SoftEstimate(self._batches, self._options, self._record)

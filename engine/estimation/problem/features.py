@@ -80,10 +80,10 @@ class Linearization:
                 streams = [one for one in link.streams if one.node == name and (one.draw.kind == "bit") == bits]
                 weights = {stream: self._weights(directions, stream) for stream in streams if len(directions)}
                 least = _ANY if node.stateful and not bits else _WORTH * (10 if _is_brief(weights) else 1)
-                strongest = _strongest(name, weights, least, 1 if bits else _MOST_A_SOURCE)
+                strongest = self._strongest(name, weights, least, 1 if bits else _MOST_A_SOURCE)
                 if node.stateful and not bits and not strongest and name not in jumping:
                     drifts = {one: self._drifts(one) for one in streams if not one.draw.once}
-                    strongest = _strongest(name, drifts, 0, len(_DRIFTS))
+                    strongest = self._strongest(name, drifts, 0, len(_DRIFTS))
                 found += strongest
         return found
 
@@ -132,7 +132,7 @@ class Linearization:
         return _consistent(self._nudge_states(1, None))
 
     def _weights(self, directions: Array, stream: Stream) -> Array:
-        """Each past draw's part in some combinations of the states: (directions, rows since reset)."""
+        """Each past draw's part in some combinations of the states: (directions, the latest rows that have one)."""
         gains, (rows, columns) = self._gains(stream), self._transition.nonzero()
         if not gains.any():
             return np.zeros((len(directions), 0))
@@ -140,9 +140,9 @@ class Linearization:
         course = _propagate(
             np.ascontiguousarray(directions), rows, columns, self._transition[rows, columns], reached, self.window.past
         )
-        course = np.nan_to_num(course, posinf=0, neginf=0)
-        weights = (course[-1:] if stream.draw.once else course[-2::-1]) @ gains[reached]
-        return weights.transpose(1, 0, 2).reshape(len(directions), -1)
+        lasting = len(course[0]) > self.window.past  # else nothing is left of the reset
+        weights: Array = (course[:, :1] * lasting if stream.draw.once else course[:, lasting:]) @ gains[reached]
+        return weights.reshape(len(directions), -1)
 
     def _gains(self, stream: Stream) -> Array:
         """The slopes of the states against the draws of a frame, or of the reset: (states, rows)."""
@@ -175,6 +175,24 @@ class Linearization:
         weights: Array = np.exp(-ages / np.array(_DRIFTS)[:, None])
         return weights
 
+    def _strongest(self, source: str, weights: dict[Stream, Array], least: float, most: int) -> list[Feature]:
+        """The principal components of some weights, as far as they have an effect."""
+        weights = {stream: one for stream, one in weights.items() if one.size}
+        if not weights:
+            return []
+        powers, axes = np.linalg.eigh(sum(one @ one.T for one in weights.values()))
+        return [
+            Feature(
+                source,
+                {stream: self._since_reset(stream, axis @ one / math.sqrt(power)) for stream, one in weights.items()},
+            )
+            for power, axis in zip(powers[::-1][:most], axes.T[::-1], strict=False)
+            if power > max(least**2, 1e-6 * powers[-1]) and power < 1e100
+        ]
+
+    def _since_reset(self, stream: Stream, latest: Array) -> Array:
+        return np.pad(latest, (stream.rate * (1 if stream.draw.once else self.window.past) - len(latest), 0))
+
 
 def _consistent(slopes: Array) -> Array:
     """The mean over the last axis, where the slopes agree on it."""
@@ -189,29 +207,17 @@ def _is_brief(weights: dict[Stream, Array]) -> bool:
     return bool(powers.sum() ** 2 < _FEW_DRAWS * (powers @ powers))
 
 
-def _strongest(source: str, weights: dict[Stream, Array], least: float, most: int) -> list[Feature]:
-    """The principal components of some weights, as far as they have an effect."""
-    weights = {stream: one for stream, one in weights.items() if one.size}
-    if not weights:
-        return []
-    powers, axes = np.linalg.eigh(sum(one @ one.T for one in weights.values()))
-    return [
-        Feature(source, {stream: axis @ one / math.sqrt(power) for stream, one in weights.items()})
-        for power, axis in zip(powers[::-1][:most], axes.T[::-1], strict=False)
-        if power > max(least**2, 1e-6 * powers[-1]) and power < 1e100
-    ]
-
-
 @kernel
 def _propagate(directions: Array, rows: Array, columns: Array, values: Array, kept: Array, frames: int) -> Array:
-    """Some columns of directions · Aⁿ for n from 0 to `frames`, where A is sparse."""
-    course, now = np.empty((frames + 1, len(directions), len(kept))), directions.T.copy()
+    """Some columns of directions · Aⁿ for n down to 0, from `frames` or where it dies away. A is sparse."""
+    course, now = np.empty((len(directions), frames + 1, len(kept))), directions.T.copy()
     earlier, count = np.empty_like(now), len(directions)
     flat, flat_earlier = now.ravel(), earlier.ravel()
     for age in range(frames + 1):
         for index in range(count):
             for place in range(len(kept)):
-                course[age, index, place] = now[kept[place], index]
+                value = now[kept[place], index]
+                course[index, frames - age, place] = value if abs(value) < np.inf else 0.0
         flat_earlier[:] = 0
         for entry in range(len(values)):
             row, column, value = np.uint64(rows[entry]), np.uint64(columns[entry]), values[entry]
@@ -220,6 +226,5 @@ def _propagate(directions: Array, rows: Array, columns: Array, values: Array, ke
         for place in range(len(flat)):
             flat[place] = flat_earlier[place] if abs(flat_earlier[place]) > _LOST else 0.0
         if not flat.any():
-            course[age + 1 :] = 0
-            break
+            return course[:, frames - age :]
     return course

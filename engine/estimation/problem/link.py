@@ -161,6 +161,12 @@ class Link:
         totals: Array = wrong[:, bits].sum(axis=1, dtype=np.uint8 if wrong.shape[1] < 256 else np.int64)
         return totals
 
+    def wrong_words(self, scheduler: Scheduler, parts: int = 1) -> Array:
+        """The same for the decoder's words, of which each part has a whole number."""
+        wrong = scheduler.output(self.errors).reshape(-1, self.words // parts, self.message_bits, scheduler.lanes)
+        totals: Array = wrong.any(axis=2).sum(axis=1)
+        return totals
+
     def drawn_log_weights(self, scheduler: Scheduler, frames: range) -> Array:
         """The weight that reaches the counter in some frames of the last chunk: (frames, lanes)."""
         firings = range(frames.start * self.counter.firings, frames.stop * self.counter.firings)

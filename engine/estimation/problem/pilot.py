@@ -109,6 +109,14 @@ class Pilot:
         frames = max(1, min(self.link.frames(_SEEN), _TILE_SAMPLES // (LANES * self.link.plan.work)))
         return self.link.plan.warnings_after(self.run(frames).runs)
 
+    def errs_within(self, symbols: int) -> bool:
+        """Whether the lanes make an error in so many more symbols between them."""
+        lanes, link = self.distinct, self.link
+        scheduler = link.scheduler(lanes, chunk_frames(link.plan, lanes))
+        scheduler.restore(self.snapshot, np.arange(lanes))
+        chunks = scheduler.chunks(link.frames(symbols / lanes), RandomFeed(("look",)))
+        return any(link.wrong_bits(scheduler).any() for _ in chunks)
+
     def room(self, frames: int) -> int:
         """Lanes that one experiment may have."""
         return max(LANES, _TILE_SAMPLES // (frames * self.link.plan.work + self.link.plan.held))

@@ -42,7 +42,7 @@ class Outcome:
     """What became of some trials.
 
     scores:      of the stratum's site: (positions, symbols, trials), and `sent` (positions, trials).
-    errors:      wrong bits that belong to the stratum.
+    errors:      wrong bits that belong to the stratum, and the codewords that they ruin in `words`.
     foreign:     whether any error would belong to another stratum, or to a burst that began earlier.
     endless:     whether the burst of errors had not ended when it was given up.
     log_weights: those that reached the counter of a graph biased by hand.
@@ -53,6 +53,7 @@ class Outcome:
     scores: Array
     sent: Array
     errors: Array
+    words: Array
     foreign: Array
     endless: Array
     log_weights: Array
@@ -64,7 +65,7 @@ class Outcome:
     def joined(cls, parts: list["Outcome"]) -> "Outcome":
         if len(parts) == 1:
             return parts[0]
-        names = ("scores", "sent", "errors", "foreign", "endless", "log_weights", "last_margin")
+        names = ("scores", "sent", "errors", "words", "foreign", "endless", "log_weights", "last_margin")
         return cls(
             **{name: np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in names},
             intensities={place: np.hstack([part.intensities[place] for part in parts]) for place in parts[0].values},

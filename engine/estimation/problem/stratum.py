@@ -92,9 +92,9 @@ class Stratum:
         return self.link.counted_bits // self.parts
 
     @property
-    def asks_one_word(self) -> bool:
-        """Whether a trial that has any error is one failed codeword."""
-        return self.link.words == self.parts and not self.window.gap
+    def words_asked(self) -> int:
+        """The codewords that a trial asks about; 0 if it has no whole ones."""
+        return 0 if self.link.words % self.parts else self.link.words // self.parts
 
     @property
     def rivals(self) -> int:

@@ -207,8 +207,9 @@ class Trials:
             foreign |= earlier.blamed(scheduler, moment.symbol)
         ours = ~foreign if site is stratum.sites[-1] else ~foreign & site.blamed(scheduler, moment.symbol)
         errors = wrong[asked, lanes].astype(np.int64) * ours
-        zeros = np.zeros(len(sample))
-        outcome = Outcome(scores, site.sent(scheduler, moment.symbol), errors, foreign, zeros > 0, zeros, zeros + 1)
+        words = self._wrong_words(scheduler, wrong)[asked, lanes].astype(np.int64) * ours
+        zeros, sent = np.zeros(len(sample)), site.sent(scheduler, moment.symbol)
+        outcome = Outcome(scores, sent, errors, words, foreign, zeros > 0, zeros, zeros + 1)
         if not site.needed:
             last = stratum.sites[-1]
             gaps = margins(last.scores(scheduler, moment.symbol), last.sent(scheduler, moment.symbol))
@@ -239,12 +240,17 @@ class Trials:
         link, parts, frames = self.stratum.link, self.stratum.parts, -(-gap // self.stratum.parts)
         clean = np.where(outcome.errors > 0, 0, gap)
         for _ in range(0, LONGEST_BURST + frames * link.symbols, frames * link.symbols):
-            _extend_bursts(link.wrong_bits(scheduler, parts), start, gap, clean, outcome.errors)
+            wrong = link.wrong_bits(scheduler, parts)
+            _extend_bursts(wrong, self._wrong_words(scheduler, wrong), start, gap, clean, outcome.errors, outcome.words)
             if clean.min() >= gap:
                 return
             scheduler.advance(frames, feed)
             start = np.zeros_like(start)
         outcome.endless = clean < gap
+
+    def _wrong_words(self, scheduler: Scheduler, wrong_bits: Array) -> Array:
+        stratum = self.stratum
+        return stratum.link.wrong_words(scheduler, stratum.parts) if stratum.words_asked > 1 else wrong_bits > 0
 
     def _scheduler(self, lanes: int, tapped: bool = False, for_scores: bool = False) -> Scheduler:
         if (kind := (lanes, tapped, for_scores)) not in self._schedulers:
@@ -274,10 +280,13 @@ def _scatter(numbers: Array, start: int, shifts: Array, out: Array) -> None:
 
 
 @kernel
-def _extend_bursts(wrong: Array, start: Array, gap: int, clean: Array, errors: Array) -> None:
+def _extend_bursts(
+    wrong: Array, ruined: Array, start: Array, gap: int, clean: Array, errors: Array, words: Array
+) -> None:
     for lane in range(len(start)):
         for row in range(start[lane], len(wrong)):
             if clean[lane] >= gap:
                 break
             errors[lane] += wrong[row, lane]
+            words[lane] += ruined[row, lane]
             clean[lane] = 0 if wrong[row, lane] else clean[lane] + 1

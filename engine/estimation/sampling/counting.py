@@ -53,8 +53,7 @@ class Counting:
             if left < 0:  # the last row holds more than was asked for
                 errors[-1, left:] = 0
             if link.words and not self.biased:
-                words = scheduler.output(link.errors).reshape(count, link.words, -1, lanes).any(axis=2).sum(axis=1)
-                ruined += (words * (errors > 0)).sum(axis=0)
+                ruined += (link.wrong_words(scheduler) * (errors > 0)).sum(axis=0)
             if self.biased and link.weighted:
                 totals += tally.weigh(errors, link.drawn_log_weights(scheduler, range(count))).sum(axis=0)
             else:

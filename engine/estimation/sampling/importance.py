@@ -74,23 +74,23 @@ class Importance:
         count, stratum = size // self.least, self.stratum
         pool = self._biased_pasts(count, key) if stratum.slow else warm_up(stratum, count, key)
         trials, tally = Trials(stratum, pool, self.frozen, key, fresh=True), Tally()
-        errors, endless, log_weights = np.empty(count, np.int64), np.empty(count, bool), np.empty(count)
+        (errors, words), endless, log_weights = np.empty((2, count), np.int64), np.empty(count, bool), np.empty(count)
         for lanes in trials.groups(count):
             sample = trials.draw(lanes.stop - lanes.start, (*key, lanes.start))
             if pool:
                 sample.states = np.arange(lanes.start, lanes.stop) % pool.size
                 sample.normals[: stratum.slow] = pool.slow[:, sample.states]
             outcome, log_weights[lanes] = self.bias.run(trials, sample, (*key, lanes.start))
-            errors[lanes], endless[lanes] = outcome.errors, outcome.endless
+            errors[lanes], words[lanes], endless[lanes] = outcome.errors, outcome.words, outcome.endless
         if pool:
             log_weights += pool.log_weights[np.arange(count) % pool.size]
         shares = tally.weigh(errors, log_weights)
         tally.endless = float(shares[endless].sum())
         origins = np.arange(count) % pool.size % pool.lanes if pool else np.arange(count)  # twins share their past
         tally.add_clusters(np.bincount(origins, shares), np.bincount(origins) * stratum.bits_asked)
-        if stratum.asks_one_word:
-            tally.words = Tally(trials=count, raw_errors=int(np.count_nonzero(errors)))
-            tally.words.add_clusters(np.bincount(origins, shares / errors.clip(min=1)), np.bincount(origins))
+        if asked := stratum.words_asked:
+            tally.words, ruined = Tally(trials=count * asked, raw_errors=int(words.sum())), shares * words
+            tally.words.add_clusters(np.bincount(origins, ruined / errors.clip(min=1)), np.bincount(origins) * asked)
         tally.trials = count * self.least
         tally.overhead = trials.decisions - tally.trials
         return tally

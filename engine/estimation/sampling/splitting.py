@@ -44,7 +44,7 @@ class Splitting:
         tally.endless = sum(run.endless * run.ber for run in runs)
         tally.overhead = trials.decisions - tally.trials
         tally.add_clusters(np.array([sum(run.ber for run in runs)]), 1.0)
-        if self.stratum.asks_one_word:
+        if self.stratum.words_asked == 1 and not self.stratum.window.gap:  # a failure is then one word
             tally.words = Tally(trials=tally.trials, raw_errors=sum(len(run.errors) for run in runs))
             words = sum(run.ber * (run.masses / run.errors.clip(min=1)).sum() for run in runs)
             tally.words.add_clusters(np.array([words * self.stratum.bits_asked]), 1.0)

@@ -149,7 +149,8 @@ class Decodings(Trials):
         least = margins[self.asked.start - self.heard.start :][: len(self.asked)].min(axis=0)
         scores, sent = np.stack([np.nan_to_num(least), zeros])[None], np.zeros((1, len(sample)), int)
         failed = least < 0 if wrong is None else wrong > 0
-        return Outcome(scores, sent, failed.astype(np.int64), zeros > 0, zeros > 0, zeros, zeros + 1)
+        errors = failed.astype(np.int64)
+        return Outcome(scores, sent, errors, errors, zeros > 0, zeros > 0, zeros, zeros + 1)
 
 
 def as_soft(values: Array) -> Array:

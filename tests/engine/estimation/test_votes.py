@@ -5,11 +5,12 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import tailwave as tw
 from benchmarks.against_counting import draw
 from benchmarks.coded_rates import EXACT
+from tailwave.engine.estimation.problem.votes import votes_by_pattern
 
 
 def pam_transitions(levels, deviation):
@@ -98,3 +99,35 @@ def test_a_precoders_state_decides_which_levels_the_repeats_become():
     found, counted = (tw.estimate(graph, method=one, precision=0.04, seed=1, workers=1) for one in ("twin", "plain"))
     assert (found.trusted, counted.trusted) == (True, True)
     assert abs(math.log(found.ber / counted.ber)) < 4 * math.hypot(found.precision, counted.precision) / 1.96
+
+
+def test_wrong_bits_in_one_symbol_of_a_code_are_one_vote():
+    separate = np.array([[1, 0, 0], [0, 1, 0], [1, 1, 1]], bool)  # the first two bits share a symbol
+    assert votes_by_pattern(separate).tolist() == [0, 1, 1, 2, 1, 2, 1, 2]
+
+
+def assert_fer(graph, known):
+    result = tw.estimate(graph, method="twin", precision=0.1, seed=1, workers=1, max_trials=10**6)
+    assert result.trusted, result.warnings
+    assert result.precision <= 0.1
+    assert abs(result.fer / known - 1) < 4 * result.precision / 1.96
+
+
+def test_a_short_code_over_qam_is_tilted():
+    """A word has three whole axes and one bit of a fourth. Any two wrong ones ruin it."""
+    axis = 1.5 * stats.norm.sf(5)
+    assert_fer(draw("Hamming", "plain", "16qam", "white noise", 0.2 / 25), 3 * axis**2 + 3 * axis * axis / 2)
+
+
+def test_a_short_code_in_coloured_noise_is_tilted():
+    """Of a word's 21 pairs of bits, 5 are neighbours on one axis. The data give their correlation either sign."""
+    depth, correlation = 4.5, 0.6 / 1.36
+
+    def both(rho):
+        def density(x):
+            return stats.norm.pdf(x) * stats.norm.sf((depth - rho * x) / math.sqrt(1 - rho**2))
+
+        return integrate.quad(density, depth, 2 * depth, epsabs=0)[0]
+
+    known = 5 * (both(correlation) + both(-correlation)) / 2 + 16 * both(0)
+    assert_fer(draw("Hamming", "plain", "qpsk", "coloured noise", 1 / depth**2 / 1.36), known)
