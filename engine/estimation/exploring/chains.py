@@ -7,7 +7,7 @@ import numpy as np
 
 from tailwave.engine.common.kernel import Array, kernel, wide_vectors
 from tailwave.engine.estimation.exploring.criteria import MOST_GROWTH, Criterion
-from tailwave.engine.estimation.problem.sample import Sample, kinds
+from tailwave.engine.estimation.problem.sample import Sample
 from tailwave.engine.estimation.problem.trials import Trials
 from tailwave.engine.running.generator import Key, Normals, numpy_generator
 
@@ -106,13 +106,14 @@ class Chains:
         picks = slice(self._picks.start, self._picks.stop)
         sizes = np.exp(self._random.uniform(math.log(0.03), 0, steps[:, picks].shape))
         steps[:, picks] = sizes * with_data[:, None] * (self._random.random(sizes.shape) < 0.6)
-        branches = self._trials.branches
+        branches, (flips, restarts) = self._trials.branches, self._changes_of_data(with_data)
         scrambled = (self._random.random(with_data.shape) < _SCRAMBLES * branches.can_scramble) & ~with_data
         for move in range(moves):
             _mix(current.normals, self._bounds, steps[move], self._noise.fill(self.normals[move]))
             if len(chains := np.flatnonzero(scrambled[move])):
                 self.normals[move][:, chains] = branches.scramble(current.normals[:, chains], self._random)
-            self._change_data(move, current, np.flatnonzero(with_data[move]))
+            np.bitwise_xor(current.bits, flips[move], out=self.bits[move])
+            self.states[move] = np.where(restarts[move] < 0, current.states, restarts[move])
             self._judge(move, level.distance)
             refused = ~np.less_equal(self.distances[move], level.distance, out=accepted[move])
             _keep(current.normals, refused, self.normals[move])
@@ -141,7 +142,7 @@ class Chains:
         shares = weights[moves, chains] / weights.sum()
         favour: Array = np.ones(len(states))
         for labels in self.kinds_at(states)[::-1]:
-            kind = np.unique(labels, return_inverse=True)[1]
+            kind = np.unique(labels).searchsorted(labels)
             if _CHAINS_A_KIND * kind.max() < self._chains:
                 order = np.argsort(kind, kind="stable")
                 states, shares, favour = states[order], shares[order], np.bincount(kind, shares)[kind[order]] ** -0.7
@@ -164,23 +165,25 @@ class Chains:
 
     def _judged(self, sample: Sample, level: float) -> tuple[Array, Array, Array]:
         outcome, distances = self._criterion.judge(self._trials, sample, None if self._exact else level)
-        labels = kinds(outcome.own, outcome.margins)
+        labels = outcome.kinds
         if self._criterion.ignored:
             ignored = np.isin(labels[0], self._criterion.ignored)
             distances[ignored], outcome.errors[ignored] = np.inf, 0
         return distances, outcome.errors, labels
 
-    def _change_data(self, move: int, current: Sample, chains: Array) -> None:
-        """In some chains, start from another state or flip bits: one of a few, or up to a tenth of many."""
-        self.bits[move], self.states[move] = current.bits, current.states
+    def _changes_of_data(self, changing: Array) -> tuple[Array, Array]:
+        """By move: the bits to flip, one of a few or up to a tenth of many; and the states to start from, or −1."""
+        flips, restarts = np.zeros(self.bits.shape, np.uint8), np.full(self.states.shape, -1)
+        moves, chains = np.nonzero(changing)
+        restarted = (np.arange(len(moves)) % 3 == 0) & bool(self._trials.past)
         if past := self._trials.past:
-            chains, restarted = chains[np.arange(len(chains)) % 3 > 0], chains[::3]
-            self.states[move, restarted] = self._random.integers(past.size, size=len(restarted))
-        if count := len(current.bits):
-            chains = chains[self._random.random(len(chains)) < (0.5 if self._picks else 1)]
-            flips = np.maximum(count / 10 if count > _FEW_BITS else 1, 1) ** self._random.random(len(chains))
-            chains = np.repeat(chains, flips.round().astype(int))
-            self.bits[move, self._random.integers(count, size=len(chains)), chains] ^= 1
+            restarts[moves[restarted], chains[restarted]] = self._random.integers(past.size, size=restarted.sum())
+        if count := flips.shape[1]:
+            counts = np.maximum(count / 10 if count > _FEW_BITS else 1, 1) ** self._random.random(len(moves))
+            flipped = ~restarted & (self._random.random(len(moves)) < (0.5 if self._picks else 1))
+            each = np.repeat(np.arange(len(moves)), counts.round().astype(int) * flipped)
+            flips[moves[each], self._random.integers(count, size=len(each)), chains[each]] = 1
+        return flips, restarts
 
 
 def _spread(log_steps: Array) -> float:

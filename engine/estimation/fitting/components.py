@@ -29,7 +29,9 @@ class Components:
 
     def log_ratios(self, y: Array, bits: Array) -> Array:
         """Each component's share times its density, over the true density: (components, trials)."""
-        whitened = np.swapaxes(self.axes / np.sqrt(self.variances)[:, None], 1, 2) @ (y - self.means[:, :, None])
+        whitening = np.swapaxes(self.axes / np.sqrt(self.variances)[:, None], 1, 2)
+        whitened = (whitening.reshape(self.means.size, len(y)) @ y).reshape(*self.means.shape, y.shape[1])
+        whitened -= whitening @ self.means[:, :, None]
         constant = np.log(self.shares) + np.log(2 - 2 * self.chances).sum(1) - np.log(self.variances).sum(1) / 2
         odds = np.log(self.chances / (1 - self.chances))
         ratios: Array = constant[:, None] + odds @ bits - np.einsum("krn,krn->kn", whitened, whitened) / 2

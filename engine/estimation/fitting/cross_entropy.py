@@ -99,7 +99,7 @@ def learn_setting(training: TrainingSet, tilt: Push | None, by_branch: bool, key
     # Chains hardly change their data, so only the decided symbol's bits are taken from them.
     bits = np.where(training.symbol_bits[:, None], failures.bits, random.integers(2, size=failures.bits.shape))
     worth = np.full(len(failures), min(1 / _KINSHIP, _MOST_WORTH / len(failures)))
-    examples = Examples(failures.normals[rows], bits.astype(np.uint8), kinds, worth, worth * np.nan)
+    examples = Examples(failures.normals[rows].astype(np.float32), bits.astype(np.uint8), kinds, worth, worth * np.nan)
     before, best_share = trials.decisions, 0.0
     for round_number in range(_ROUNDS):
         proposal = fitted(examples)
@@ -108,7 +108,7 @@ def learn_setting(training: TrainingSet, tilt: Push | None, by_branch: bool, key
         if fresh is None or (share < _hopeless(proposal) and spent > _PATIENCE and len(rows) and round_number):
             return proposal
         # The later, the better drawn.
-        examples = replace(examples, weights=examples.weights / (2 if len(rows) else 16)) + fresh
+        examples = Examples.joined([replace(examples, weights=examples.weights / (2 if len(rows) else 16)), fresh])
         stalled = share < 1.3 * best_share and share * proposal.runs > _HOPELESS * 10
         if share > _AMPLE or share * proposal.runs > 0.25 or stalled:
             break
@@ -134,7 +134,7 @@ def _examples(trials: Trials, proposal: Proposal, rows: Array, key: Key) -> tupl
         log_weights += log_chances
         useful = np.flatnonzero(log_weights > log_weights.max() - 100)
         told = log_chances if proposal.tilt else log_chances * np.nan
-        parts.append(Examples(sample.normals[rows], sample.bits, kinds, log_weights, told)[useful])
+        parts.append(Examples(sample.normals[rows].astype(np.float32), sample.bits, kinds, log_weights, told)[useful])
         logs = np.append(logs, log_weights[useful])
         worth = effective_count(normalized(logs)) if len(logs) else 0.0
         runs = max(size * (part + 1), (trials.decisions - before) / trials.stratum.symbols)
@@ -145,4 +145,4 @@ def _examples(trials: Trials, proposal: Proposal, rows: Array, key: Key) -> tupl
     # A few freaks must not steer the fit: tempered weights move it only as far as the trials can tell.
     while effective_count(weights := normalized(logs)) < min(_ENOUGH / 2, len(logs) / 2):
         logs *= 0.8
-    return replace(sum(parts[1:], parts[0]), weights=weights * effective_count(weights)), worth / runs
+    return replace(Examples.joined(parts), weights=weights * effective_count(weights)), worth / runs

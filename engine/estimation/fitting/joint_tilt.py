@@ -92,7 +92,7 @@ class JointTilt:
         usable = (votes > 0) & ~_is_compound(margins, own, site.slicer.width)
         rates = np.where(usable, margins.clip(min=0) ** 2 / (2 * variances), np.inf)
         arrays = (np.argsort(rates, axis=0), rates, own, votes, margins, variances)
-        return own, _likely_sets(*(np.ascontiguousarray(array.T) for array in arrays), gram, site.needed)
+        return own, _likely_sets(site.needed, gram, *(np.ascontiguousarray(array.T) for array in arrays))
 
 
 def _is_compound(margins: Array, own: Array, width: int) -> Array:
@@ -106,9 +106,9 @@ def _is_compound(margins: Array, own: Array, width: int) -> Array:
 
 @kernel
 def _likely_sets(
-    order: Array, rates: Array, own: Array, votes: Array, margins: Array, variances: Array, gram: Array, needed: int
+    needed: int, gram: Array, order: Array, rates: Array, own: Array, votes: Array, margins: Array, variances: Array
 ) -> tuple[Array, Array, Array, Array, Array, bool]:
-    """The arrays are (trials, rivals), and `order` has the nearest first. A set is never likelier than a part of it.
+    """Arrays after `gram` are (trials, rivals), the nearest first in `order`. No set is likelier than a part of it.
 
     Returns the sets' bounds, members, tilts, cumulants and log chances, and whether every search came to its end.
     """

@@ -105,6 +105,7 @@ class Mixture:
 class Examples:
     """Trials to fit to, a column each: some rows of their normals, their bits, and how each fails.
 
+    normals: in float32, as they are most of a fit's memory.
     weights: they sum to the number of independent trials that the examples are worth.
     kinds:   one row for each way of sorting them: by the symbol sent, and by that and its rival.
     log_chances: that each fails, where a tilt has told that; else not a number.
@@ -122,8 +123,9 @@ class Examples:
     def of_rows(self, rows: Array) -> "Examples":
         return replace(self, normals=self.normals[rows])
 
-    def __add__(self, other: "Examples") -> "Examples":
-        return Examples(*(np.hstack(pair) for pair in zip(vars(self).values(), vars(other).values(), strict=True)))
+    @classmethod
+    def joined(cls, parts: list["Examples"]) -> "Examples":
+        return cls(*map(np.hstack, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 def fit_mixture(examples: Examples, rows: Array, gradients: Gradients | None, random: np.random.Generator) -> Mixture:
@@ -167,7 +169,7 @@ def _worth(examples: Examples) -> float:
 
 def _fit_mode(examples: Examples, rows: Array, guides: Array, random: np.random.Generator) -> _Mode:
     count, (chosen, weights) = _worth(examples), _thin(examples.weights, random)
-    x, bits = examples.normals[:, chosen], examples.bits[:, chosen].astype(float)
+    x, bits = examples.normals[:, chosen].astype(float), examples.bits[:, chosen].astype(float)
     basis = _directions(x, weights, count, guides)
     y = basis.T @ x
     bit_rows, gain = _telling_bits(y, bits, weights, count), 0.0

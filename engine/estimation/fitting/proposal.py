@@ -85,7 +85,7 @@ class Proposal:
         if self.tilt is None:
             outcome = trials.run(sample)
             with np.errstate(divide="ignore"):
-                return np.log(outcome.errors), kinds(outcome.own, outcome.margins)
+                return np.log(outcome.errors), outcome.kinds
         aims = (self.tilt.aim(trials, sample[lanes]) for lanes in trials.groups(len(sample)))
         parts = [(aim.log_total.clip(max=0), kinds(aim.own, -aim.log_chances)) for aim in aims]
         return np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])

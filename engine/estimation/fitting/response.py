@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailwave.engine.common.kernel import Array
-from tailwave.engine.estimation.problem.sample import Outcome, Sample, kinds
+from tailwave.engine.estimation.problem.sample import Outcome, Sample
 from tailwave.engine.estimation.problem.stratum import Input
 from tailwave.engine.estimation.problem.trials import Trials
 
@@ -129,7 +129,7 @@ def gradients_at(trials: Trials, failures: Sample) -> Gradients:
         directions[row, point] = np.nan_to_num(centres.margins[rival[point], point] - after, posinf=0, neginf=0)
     directions[stratum.picks] = 0
     directions /= np.maximum(np.linalg.norm(directions, axis=0), 1e-300)
-    return Gradients(points, directions, kinds(centres.own, centres.margins))
+    return Gradients(points, directions, centres.kinds)
 
 
 def _spread(sample: Sample, count: int) -> Sample:

@@ -56,10 +56,9 @@ class Branches:
         for rows in self.alike:
             order = np.argsort(random.random((len(rows), 1, len(lanes))) * trading, axis=0, kind="stable")
             normals[rows] = np.take_along_axis(normals[rows], order, axis=0)
-        for real, imaginary in self.pairs:
-            turned = (normals[real] + 1j * normals[imaginary]) * np.exp(
-                2j * np.pi * random.random(len(lanes)) * turning
-            )
+        turns = np.exp(2j * np.pi * turning * random.random((len(self.pairs), len(lanes))))
+        for (real, imaginary), turn in zip(self.pairs, turns, strict=True):
+            turned = (normals[real] + 1j * normals[imaginary]) * turn
             normals[real], normals[imaginary] = turned.real, turned.imag
         return normals
 

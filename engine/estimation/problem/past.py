@@ -21,6 +21,8 @@ from tailwave.engine.running.generator import Key, numpy_generator
 from tailwave.engine.running.scheduler import Scheduler, Snapshot, chunk_frames
 
 _POOL_BYTES = 2**26
+#: Shares of a past's length for which settled lanes run on to give more states: for trials, and for a search.
+_REVISITED, _SEARCHED = 0.5, 0.125
 #: A sketch has so many independent pasts near any slow inputs, in so many lanes.
 _COPIES, _ANCHORS = 4, 256
 #: Lanes, and standard deviations, with which a feature's effect on the state is measured.
@@ -88,7 +90,7 @@ class Sketch:
 
 def past_for_search(stratum: Stratum, trials: int, key: Key) -> Pool | Sketch | None:
     if stratum.window.past and not (stratum.slow or stratum.jumps_in_past):
-        return _revisited(stratum.window, stratum.window.pilot.snapshot, LANES, trials, key)
+        return _revisited(stratum.window, stratum.window.pilot.snapshot, LANES, trials, key, _SEARCHED)
     if not stratum.slow:
         return warm_up(stratum, trials, key)
     random, features = numpy_generator((*key, "anchors")), len(stratum.features)
@@ -137,7 +139,7 @@ def settled_lanes(window: Window, lanes: int, chunk: int, key: Key) -> Scheduler
     return scheduler
 
 
-def _revisited(window: Window, settled: Snapshot, lanes: int, trials: int, key: Key) -> Pool:
+def _revisited(window: Window, settled: Snapshot, lanes: int, trials: int, key: Key, share: float = _REVISITED) -> Pool:
     """Run settled lanes on, and note their states now and then."""
     size = sum(value.nbytes for value in settled.values())
     visits = max(1, min(trials // lanes, 128, _POOL_BYTES // max(size, 1)))
@@ -145,7 +147,7 @@ def _revisited(window: Window, settled: Snapshot, lanes: int, trials: int, key: 
     scheduler.restore(settled, np.arange(lanes))
     snapshots, feed = [settled], RandomFeed((*key, "visits"))
     for visit in range(1, visits):  # uneven, so as not to beat with anything periodic
-        scheduler.skip(max(window.frames, window.past // (2 * visits)) + visit % 7, feed)
+        scheduler.skip(max(window.frames, int(share * window.past / visits)) + visit % 7, feed)
         snapshots.append(scheduler.snapshot())
     joined = {name: np.concatenate([one[name] for one in snapshots], axis=-1) for name in settled}
     return Pool(joined, np.empty((0, lanes * visits)), np.zeros(lanes * visits), lanes)

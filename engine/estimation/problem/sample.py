@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tailwave.engine.common.kernel import Array
+from tailwave.engine.common.kernel import Array, kernel
 
 
 @dataclass
@@ -78,6 +78,19 @@ class Outcome:
         return margins(self.scores, self.sent).reshape(-1, len(self.errors))
 
     @property
+    def least_margins(self) -> Array:
+        return self._nearest[0]
+
+    @property
+    def kinds(self) -> Array:
+        """As `kinds` labels them by their margins."""
+        return self._nearest[1]
+
+    @cached_property
+    def _nearest(self) -> tuple[Array, Array]:
+        return _nearest(np.ascontiguousarray(self.scores), self.sent.astype(np.int64))
+
+    @property
     def own(self) -> Array:
         """For each rival, the row of the symbol that was sent: (rivals, trials)."""
         positions, symbols, _ = self.scores.shape
@@ -97,3 +110,26 @@ def kinds(own: Array, distances: Array) -> Array:
     rival = distances.argmin(axis=0)
     sent = own[rival, np.arange(len(rival))]
     return np.array([sent, sent * len(own) + rival])
+
+
+@kernel
+def _nearest(scores: Array, sent: Array) -> tuple[Array, Array]:
+    """The least margins and the kinds in one pass, as a search needs them at every move."""
+    positions, symbols, lanes = scores.shape
+    least, labels, own = np.full(lanes, np.inf), np.zeros((2, lanes), np.int64), np.empty(lanes)
+    nearest = labels[1]
+    for position in range(positions):
+        right = sent[position]
+        for lane in range(lanes):
+            own[lane] = scores[position, right[lane], lane]
+        for symbol in range(symbols):
+            rival = scores[position, symbol]
+            for lane in range(lanes):
+                nearer = (own[lane] - rival[lane] < least[lane]) & (symbol != right[lane])
+                nearest[lane] = position * symbols + symbol if nearer else nearest[lane]
+                least[lane] = own[lane] - rival[lane] if nearer else least[lane]
+    for lane in range(lanes):
+        position = nearest[lane] // symbols
+        labels[0, lane] = position * symbols + sent[position, lane]
+        nearest[lane] += labels[0, lane] * positions * symbols
+    return least, labels

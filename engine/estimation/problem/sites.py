@@ -87,8 +87,7 @@ class Site:
         """How far each trial was from making enough wrong decisions."""
         if self.needed > 1 or self.by_pattern is not None:
             return distances(outcome.scores, self.votes_against(outcome.sent), max(self.needed, 1))
-        nearest: Array = outcome.margins.min(axis=0)
-        return nearest
+        return outcome.least_margins.copy()
 
     def scores(self, scheduler: Scheduler, symbol: int | Array) -> Array:
         """At its positions, for a symbol of the frame that may differ by lane: (positions, symbols, lanes)."""
@@ -106,7 +105,7 @@ class Site:
 
     def blamed(self, scheduler: Scheduler, symbol: int | Array) -> Array:
         """By lane, whether it made enough wrong decisions."""
-        patterns = self.decided(scheduler, symbol) ^ self.sent(scheduler, symbol)
+        patterns: Array = self.decided(scheduler, symbol) ^ self.sent(scheduler, symbol)
         votes: Array = np.take_along_axis(self.votes, patterns, axis=1).sum(axis=0)
         return votes >= max(self.needed, 1)
 

@@ -78,9 +78,9 @@ class Slicer:
         if self.blind:
             decided = rows(self.bits(scheduler), first, count)
             return np.stack([1.0 - decided, 1.0 * decided], axis=1)
-        inputs = {}
+        inputs, whole = {}, range((first if isinstance(first, int) else int(first.max())) + count)
         for port, wire in node.inputs.items():
-            rate, whole = wire.rate // node.firings, range(int(np.max(first)) + count)
+            rate = wire.rate // node.firings
             inputs[port] = rows(scheduler.input(node, port, whole), first * rate, count * rate + node.history(port))
         if self.step:
             (x,) = inputs.values()

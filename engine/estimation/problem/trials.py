@@ -13,6 +13,7 @@ from tailwave.engine.estimation.problem.branches import Branches
 from tailwave.engine.estimation.problem.past import Pool, Sketch
 from tailwave.engine.estimation.problem.pilot import Edit, EditedFeed
 from tailwave.engine.estimation.problem.sample import Outcome, Sample, margins
+from tailwave.engine.estimation.problem.slicers import rows
 from tailwave.engine.estimation.problem.stratum import Moment, Stratum
 from tailwave.engine.planning.plan import Stream
 from tailwave.engine.running.feed import Feed, RandomFeed
@@ -60,19 +61,19 @@ class _Replay:
 
     def fill(self, stream: Stream, out: Array) -> None:
         stratum = self._stratum
-        rows, numbers = self._numbers.get(stream, (slice(0, 0), out[:0]))
-        if stream not in stratum.rows or (self._complete and rows.stop - rows.start < len(out)):
+        given, numbers = self._numbers.get(stream, (slice(0, 0), out[:0]))
+        if stream not in stratum.rows or (self._complete and given.stop - given.start < len(out)):
             self._backdrop.fill(stream, out)
         else:  # the other rows are out of reach
-            out[: rows.start] = 0
-            out[rows.stop :] = 0
+            out[: given.start] = 0
+            out[given.stop :] = 0
         if stream not in stratum.rows:
             return
         shifts = _shifts(stratum, stream, self._moment)
         if shifts is not None and not stratum.has_bands(stream[:2]):
-            _scatter(np.ascontiguousarray(numbers), rows.start, shifts, out)
+            _scatter(np.ascontiguousarray(numbers), given.start, shifts, out)
             return
-        out[rows] = numbers
+        out[given] = numbers
         stratum.impose(
             stream[:2], out, 0 if stream.draw.once else stratum.window.past * stream.rate, self._moment.ranks
         )
@@ -200,14 +201,15 @@ class Trials:
             scheduler.check_finite()
             raise DivergenceError(f"{site.slicer.node}: its scores are not finite. Check its input and its code.")
         wrong, lanes = stratum.link.wrong_bits(scheduler, stratum.parts), np.arange(len(sample))
-        asked = np.broadcast_to((window.frames - 1) * stratum.parts + moment.symbol, lanes.shape)
-        clean = window.clean(stratum.parts)
-        foreign = wrong[asked - 1 - np.arange(clean)[:, None], lanes].any(axis=0)
+        asked, clean = (window.frames - 1) * stratum.parts + moment.symbol, window.clean(stratum.parts)
+        foreign: Array = np.logical_or.reduce(rows(wrong, asked - clean, clean))
         for earlier in stratum.sites[: stratum.sites.index(site)]:
             foreign |= earlier.blamed(scheduler, moment.symbol)
         ours = ~foreign if site is stratum.sites[-1] else ~foreign & site.blamed(scheduler, moment.symbol)
-        errors = wrong[asked, lanes].astype(np.int64) * ours
-        words = self._wrong_words(scheduler, wrong)[asked, lanes].astype(np.int64) * ours
+        errors, words = (
+            np.multiply(rows(counts, asked, 1)[0], ours, dtype=np.int64)
+            for counts in (wrong, self._wrong_words(scheduler, wrong))
+        )
         zeros, sent = np.zeros(len(sample)), site.sent(scheduler, moment.symbol)
         outcome = Outcome(scores, sent, errors, words, foreign, zeros > 0, zeros, zeros + 1)
         if not site.needed:
@@ -233,7 +235,7 @@ class Trials:
             self.follower(scheduler, outcome)
         elif follow and clean:
             scheduler.biased = False
-            self._follow_bursts(scheduler, outcome, asked + 1, clean, RandomFeed(follow))
+            self._follow_bursts(scheduler, outcome, np.full(len(lanes), asked + 1), clean, RandomFeed(follow))
         return outcome
 
     def _follow_bursts(self, scheduler: Scheduler, outcome: Outcome, start: Array, gap: int, feed: Feed) -> None:
