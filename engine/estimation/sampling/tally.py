@@ -14,6 +14,9 @@ _Z = 1.959963984540054
 #: `_lumpiness` (Hall, The Bootstrap and Edgeworth Expansion, 1992, 2.6). Weights have a longer tail than a run that
 #: stops at a low scatter has seen, and their factor is measured. At most the interval doubles.
 _SKEW, _WEIGHTED_SKEW = 1.1, 5.0
+#: Past a Pareto index of ½, most runs miss the weights that make the variance. The widening for each unit of the index
+#: is measured too, and is in full once the largest weight is this share of the scatter.
+_HEAVY_TAIL, _TELLING = 1.5, 0.25
 
 
 @dataclass
@@ -105,7 +108,7 @@ class Tally:
         scatter = max(0.0, self.xx - 2 * ber * self.xb + ber * ber * self.bb) * self.clusters / (self.clusters - 1)
         allowance = _WEIGHTED_SKEW if self.largest_shares else _SKEW
         # Student's t, to first order, for the uncertainty of the scatter itself.
-        inflation = 1 + (_Z**2 + 1) / (4 * (self.clusters - 1)) + min(1, allowance * self._lumpiness)
+        inflation = 1 + (_Z**2 + 1) / (4 * (self.clusters - 1)) + min(1, allowance * self._lumpiness + self._heaviness)
         right = max(0.2, 1 - self.raw_errors / self.trials) if self.trials else 1
         return max(math.sqrt(scatter) / self.x * inflation, math.sqrt(0.5 * right / self.raw_errors))
 
@@ -118,6 +121,13 @@ class Tally:
         if second < 1e-4 * self.xx or not (second**2):  # lost in rounding
             return 0.0
         return min(1.0, max(0.0, fourth / second**2 - 3 / self.clusters - second / self.x**2))
+
+    @property
+    def _heaviness(self) -> float:
+        if len(self.largest_shares) < 2 or not self.xx:
+            return 0.0
+        telling = min(1.0, self.largest_shares[0] / math.sqrt(self.xx) / _TELLING)
+        return _HEAVY_TAIL * min(max(self.tail_index - 0.5, 0.0), 0.5) * telling**2
 
     @property
     def precision(self) -> float:
