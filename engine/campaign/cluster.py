@@ -65,6 +65,8 @@ class ClusterCrew(Crew):
             self._unclaimed[outcome] = sent
             outcome.add_done_callback(self._withdraw)
             sent.add_done_callback(lambda _: self._claim(outcome))
+        if self._dismissed:  # meanwhile
+            outcome.cancel()
         return outcome
 
     def dismiss(self) -> None:

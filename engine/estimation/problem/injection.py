@@ -53,19 +53,36 @@ class Injection:
 
     def votes_by_symbol(self, vote: Vote, width: int) -> Array:
         """For each symbol of so many bits in a vote, the votes of each pattern of wrong bits. The slicer is bitwise."""
-        (positions, needed), random = vote, np.random.default_rng(0)
+        positions, needed = vote
         _, symbols = np.unique(positions // width, return_inverse=True)
-        separate, places = np.zeros((symbols.max(initial=-1) + 1, width, width), bool), positions % width
+        separate, places = np.ones((symbols.max(initial=-1) + 1, width, width), bool), positions % width
+        separate[:, range(width), range(width)] = False
         separate[symbols, places, places] = True
-        pairs = np.argwhere(np.tril(symbols[:, None] == symbols, -1) & (needed > 1))
-        # Two bits count as one if they lie in one symbol of the code.
-        sets = [
-            np.append(positions[pair], random.permutation(np.delete(positions, pair))[: needed - 2])
-            for pair in pairs.repeat(_PARTS if needed > 2 else 1, axis=0)
-        ]
-        later, earlier = pairs[self.run(sets)[0].reshape(len(pairs), -1).any(axis=1) if sets else []].T
-        separate[symbols[later], places[later], places[earlier]] = True
+        if needed > 1 and len(pairs := np.argwhere(np.tril(symbols[:, None] == symbols, -1))):
+            later, earlier = pairs[self._count_as_one(vote, positions[pairs])].T
+            separate[symbols[later], places[later], places[earlier]] = False
         return np.array([votes_by_pattern(one) for one in separate]).reshape(-1, 2**width).clip(max=max(needed, 1))
+
+    def _count_as_one(self, vote: Vote, pairs: Array) -> Array:
+        """Whether two bits lie in one symbol of a code: beside the one, the other can replace no vote of an error.
+
+        In doubt they count as two. That only wastes trials, where too few votes would hide ways to fail.
+        """
+        positions, needed = vote
+        if len(least := self._least_set(self._scattered(positions))) != needed:
+            return np.zeros(len(pairs), bool)
+
+        def replacing(sets: Array, bits: Array) -> tuple[Array, Array]:
+            """Each set with its bit in each member's place, and whether that makes an error."""
+            swapped = np.where(np.eye(needed, dtype=bool), bits[:, None, None], sets[:, None])
+            return swapped, self.run(list(swapped.reshape(-1, needed)))[0].reshape(-1, needed)
+
+        firsts, which = np.unique(pairs[:, 0], return_inverse=True)
+        swapped, errs = replacing(np.tile(least, (len(firsts), 1)), firsts)
+        with_first = swapped[np.arange(len(firsts)), errs.argmax(axis=1)][which]
+        both = replacing(with_first, pairs[:, 1])[1] & (with_first != pairs[:, :1])
+        as_one: Array = errs.any(axis=1)[which] & ~both.any(axis=1)
+        return as_one
 
     def run(self, flips: list[Array], originals: Array | None = None) -> tuple[Array, Array]:
         """For each set of decisions: whether making them wrong changes the errors, and the last slicer's margin."""

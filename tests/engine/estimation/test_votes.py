@@ -10,7 +10,10 @@ from scipy import integrate, stats
 import tailwave as tw
 from benchmarks.against_counting import draw
 from benchmarks.coded_rates import EXACT
+from tailwave.engine.estimation.problem.link import Link
+from tailwave.engine.estimation.problem.sites import find_sites
 from tailwave.engine.estimation.problem.votes import votes_by_pattern
+from tailwave.engine.estimation.problem.window import find_window
 
 
 def pam_transitions(levels, deviation):
@@ -131,3 +134,14 @@ def test_a_short_code_in_coloured_noise_is_tilted():
 
     known = 5 * (both(correlation) + both(-correlation)) / 2 + 16 * both(0)
     assert_fer(draw("Hamming", "plain", "qpsk", "coloured noise", 1 / depth**2 / 1.36), known)
+
+
+@pytest.mark.parametrize("k", [1, 3])
+def test_a_symbols_votes_are_the_symbols_of_the_code_that_it_hits(chain, k):
+    """Most sets of wrong bits leave the message of so strong a code right, which must hide no vote."""
+    channel = tw.PpmEncoder(order=8), tw.GaussianNoise(variance=0.01), tw.PpmDecoder(order=8)
+    graph = chain(tw.ReedSolomonEncoder(n=15, k=k), *channel, tw.ReedSolomonDecoder(n=15, k=k))
+    (site,) = find_sites(find_window(Link.of(graph, None))).sites
+    patterns = list(itertools.product((0, 1), repeat=3))
+    hit = [[len(set((first + np.flatnonzero(wrong)) // 4)) for wrong in patterns] for first in range(0, 60, 3)]
+    assert (site.needed, site.votes.tolist()) == ((15 - k) // 2 + 1, hit)
