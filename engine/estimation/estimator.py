@@ -40,6 +40,8 @@ _LAST_BATCHES = 12
 _RARE_SHARE = 0.005
 #: What fitting proposals costs, as a multiple of the search before it.
 _FITTING = 2
+#: Samples on all wires that are counted sooner than a difficult proposal is fitted.
+_SOON_COUNTED = 2**30
 #: What a sample of a biased trial costs, as a multiple of one in a plain stream.
 _WEIGHING = 2
 #: Samples on all wires that the default time limit allows, generously.
@@ -115,7 +117,7 @@ class Estimator:
             countable = free and strata.rare_share <= _RARE_SHARE
             counting = _counting_work(counted, self._record.explored, self._precision) if countable else math.inf
             if counting > _FITTING * strata.work:
-                strata.fit()
+                strata.fit(hasty=counting < _SOON_COUNTED)
             if counting <= max(_FITTING * strata.work, strata.allocation.work):
                 self._sample_alone(counted)
             else:

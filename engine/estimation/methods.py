@@ -42,14 +42,14 @@ class Methods:
     options: Options
     record: Record
 
-    def candidates(self, explored: Exploration, label: str, precision: float, slight: bool) -> Iterator[Part]:
+    def candidates(self, explored: Exploration, label: str, precision: float, glance: float | None) -> Iterator[Part]:
         """Importance sampling; the same after a more careful search; and where neither pays or passes, splitting.
 
-        A stratum that seems too `slight` to matter first gets a look with whatever proposal comes first.
+        With a precision for a `glance`, whatever proposal comes first is tried before those.
         """
         asked = self.options.method
-        if slight and asked != "splitting":
-            yield self._importance(explored, FEW_CHAINS, f"{label} slight", math.inf)[0]
+        if glance and asked != "splitting":
+            yield self._importance(explored, FEW_CHAINS, f"{label} glance", glance, first=True)[0]
         can_split = not explored.stratum.slow and asked in ("auto", "splitting")
         for chains in () if asked == "splitting" else (FEW_CHAINS, MANY_CHAINS):
             if chains > FEW_CHAINS:
@@ -76,10 +76,13 @@ class Methods:
         again = self.explore(explored.stratum, max(FLOOR, 1e-6 * explored.found.ber), chains)
         return again if again.ber else explored
 
-    def _importance(self, explored: Exploration, chains: int, label: str, precision: float) -> tuple[Part, float]:
+    def _importance(
+        self, explored: Exploration, chains: int, label: str, precision: float, first: bool = False
+    ) -> tuple[Part, float]:
         """Also returns its relative variance times the runs of a trial."""
         stratum, frozen = explored.stratum, self.options.method == "independent"
-        fitted = self.batches.perform(fit, explored, chains, precision, (self.options.seed, "fit", self.record.spent))
+        key = (self.options.seed, "fit", self.record.spent)
+        fitted = self.batches.perform(fit, explored, chains, math.inf if first else precision, key)
         self.record.spent += fitted.decisions
         proposal, variance = fitted.proposal, fitted.relative_variance
         expected = max(trials_for(precision, variance), trust.LEAST_EFFECTIVE_ERRORS * variance)

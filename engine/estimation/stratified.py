@@ -74,15 +74,19 @@ class Stratified:
         self._blames = [self._methods.blame(one) for one in self.explored]
         record.searching, record.causes = None, self._causes({})
 
-    def fit(self, wanted: float | None = None) -> None:
-        """`wanted` is the precision that the proposals will serve for, if not that of the options."""
+    def fit(self, wanted: float | None = None, hasty: bool = False) -> None:
+        """`wanted` is the precision that the proposals will serve for, if not that of the options.
+
+        The first proposal that comes is tried for a stratum that seems too slight to matter, and for all if `hasty`.
+        """
         record, wanted = self.record, wanted or self.options.precision
         record.searching = 1.0
         for index, one in enumerate(self.explored):
             if one.ber > LEFT_OUT * record.explored:
                 precision = min(0.5, wanted * math.sqrt(record.explored / one.ber))
                 slight = one.ber < _SLIGHT * self.options.precision * record.explored
-                self.allocation.offer(index, self._methods.candidates(one, str(index), precision, slight))
+                glance = math.inf if slight else precision if hasty else None
+                self.allocation.offer(index, self._methods.candidates(one, str(index), precision, glance))
         record.searching = None
 
     def sample(self, precision: float) -> None:

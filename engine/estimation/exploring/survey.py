@@ -36,7 +36,8 @@ def survey(
 def _promise(stratum: Stratum) -> tuple[int, float]:
     """The sooner errors are found, the less deep the other searches need go. A fresh jump shows them soonest."""
     if not stratum.jumps:
-        return 1, 0
+        site = stratum.site
+        return 1, abs(site.positions[0] - site.before[0].positions[0]) if site.before else 0
     if sum(jump.hits for jump in stratum.jumps) > max(stratum.site.needed, 1):
         return 3, -stratum.chance
     age = max(jump.first.start for jump in stratum.jumps)

@@ -46,7 +46,7 @@ class Outcome:
     foreign:     whether any error would belong to another stratum, or to a burst that began earlier.
     endless:     whether the burst of errors had not ended when it was given up.
     log_weights: those that reached the counter of a graph biased by hand.
-    last_margin: of the link's last site, where the stratum's cannot cause an error alone.
+    last_margin: of the sites that must err too, where the stratum's cannot cause an error alone.
     intensities, values: of each shot-noise source, by the place of its first normal.
     """
 

@@ -8,6 +8,7 @@ any blocks on bits: it is found by making decisions wrong on purpose and watchin
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from tailwave.engine.contract.block import bits_to_symbols
 from tailwave.engine.diagram.graph import End
 from tailwave.engine.estimation.problem.injection import MOST_VOTES, Injection
 from tailwave.engine.estimation.problem.pilot import LANES
+from tailwave.engine.estimation.problem.propagation import propagation
 from tailwave.engine.estimation.problem.sample import Outcome
 from tailwave.engine.estimation.problem.slicers import Slicer, rows
 from tailwave.engine.estimation.problem.votes import distances
@@ -25,6 +27,7 @@ from tailwave.engine.running.scheduler import Scheduler
 
 _AGREEMENT = 0.9
 _COMPARED_BITS = 64
+_MOST_STARTS = 96
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class Site:
     needed:    the votes of wrong decisions that an error takes; 0 if other things must go wrong too.
     reference: None if nothing says what it should decide. Its margin is then to the nearest other decision.
     by_pattern: the votes of each pattern of wrong bits at each position; None if any wrong decision is one vote.
+    before:    if it stands for the first wrong decision of a burst, the votes that the burst must then carry.
     """
 
     slicer: Slicer
@@ -66,6 +70,7 @@ class Site:
     needed: int
     reference: Reference | None
     by_pattern: Array | None = None
+    before: tuple["Site", ...] = ()
 
     @property
     def name(self) -> str:
@@ -88,6 +93,11 @@ class Site:
         if self.needed > 1 or self.by_pattern is not None:
             return distances(outcome.scores, self.votes_against(outcome.sent), max(self.needed, 1))
         return outcome.least_margins.copy()
+
+    def shortfall(self, scheduler: Scheduler, symbol: int | Array) -> Array:
+        """The same for a run's last chunk."""
+        scores = np.array(self.scores(scheduler, symbol), float)
+        return distances(scores, self.votes_against(self.sent(scheduler, symbol)), max(self.needed, 1))
 
     def scores(self, scheduler: Scheduler, symbol: int | Array) -> Array:
         """At its positions, for a symbol of the frame that may differ by lane: (positions, symbols, lanes)."""
@@ -148,7 +158,28 @@ def find_sites(window: Window) -> Sites:
                 f"A frame holds more than {MOST_VOTES} separate words or votes behind {slicer.node}, and the later "
                 "ones were not searched. Shorten the interleaver."
             )
-    return Sites([site for site in sites if site.reference or site is sites[-1]], parts, doubts)
+    sites = [site for site in sites if site.reference or site is sites[-1]]
+    by_slicer = (list(own) for _, own in groupby(sites, key=lambda site: site.name))
+    return Sites([site for own in by_slicer for site in _by_first_error(window, own, doubts)], parts, doubts)
+
+
+def _by_first_error(window: Window, votes: list[Site], doubts: list[str]) -> list[Site]:
+    """Where one wrong decision breeds those that a vote needs, each place at which a burst can begin is a site."""
+    site = votes[0]
+    if all(vote.needed <= 1 for vote in votes) or not (reach := propagation(window, site.slicer)):
+        return votes
+    earliest = -(-site.reference.lag // site.slicer.width) if site.reference else 0
+    starts = np.unique(np.concatenate([vote.positions for vote in votes])[:, None] - np.arange(reach + 1))
+    beyond_window = starts[0] + reach // 2 < earliest
+    if len(starts := starts[starts >= earliest]) > _MOST_STARTS or beyond_window or not site.reference:
+        doubts.append(
+            f"Wrong decisions of {site.slicer.node} cause more, in bursts that can begin in too many places to be "
+            "searched. Count errors with method plain."
+        )
+        return votes
+    return [
+        Site(site.slicer, np.array([start]), site.stride, 0, site.reference, None, tuple(votes)) for start in starts
+    ]
 
 
 def _sites(window: Window, slicer: Slicer, parts: int) -> list[Site]:

@@ -12,7 +12,7 @@ from tailwave.engine.common.kernel import Array, kernel
 from tailwave.engine.estimation.problem.branches import Branches
 from tailwave.engine.estimation.problem.past import Pool, Sketch
 from tailwave.engine.estimation.problem.pilot import Edit, EditedFeed
-from tailwave.engine.estimation.problem.sample import Outcome, Sample, margins
+from tailwave.engine.estimation.problem.sample import Outcome, Sample
 from tailwave.engine.estimation.problem.slicers import rows
 from tailwave.engine.estimation.problem.stratum import Moment, Stratum
 from tailwave.engine.planning.plan import Stream
@@ -212,10 +212,9 @@ class Trials:
         )
         zeros, sent = np.zeros(len(sample)), site.sent(scheduler, moment.symbol)
         outcome = Outcome(scores, sent, errors, words, foreign, zeros > 0, zeros, zeros + 1)
-        if not site.needed:
-            last = stratum.sites[-1]
-            gaps = margins(last.scores(scheduler, moment.symbol), last.sent(scheduler, moment.symbol))
-            outcome.last_margin = gaps.min(axis=(0, 1))
+        if not site.needed and not follow:
+            later = site.before or stratum.sites[-1:]
+            outcome.last_margin = np.min([one.shortfall(scheduler, moment.symbol) for one in later], axis=0)
         if stratum.link.weighted:
             outcome.log_weights = stratum.link.drawn_log_weights(scheduler, range(window.frames - 1, window.frames))[0]
         for one in self.shots if tilts is not None else ():
@@ -260,6 +259,8 @@ class Trials:
                 del self._schedulers[next(iter(self._schedulers))]
             window = self.stratum.window
             spans = window.for_scores if for_scores else window.for_errors
+            if any(site.before for site in self.stratum.sites):  # they watch decisions that reach no counter
+                spans = None
             self._schedulers[kind] = window.link.scheduler(lanes, window.frames, tapped=tapped, spans=spans)
         self._schedulers[kind] = self._schedulers.pop(kind)  # the one unused for longest comes first
         return self._schedulers[kind]

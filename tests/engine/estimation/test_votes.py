@@ -145,3 +145,23 @@ def test_a_symbols_votes_are_the_symbols_of_the_code_that_it_hits(chain, k):
     patterns = list(itertools.product((0, 1), repeat=3))
     hit = [[len(set((first + np.flatnonzero(wrong)) // 4)) for wrong in patterns] for first in range(0, 60, 3)]
     assert (site.needed, site.votes.tolist()) == ((15 - k) // 2 + 1, hit)
+
+
+def test_a_burst_that_begins_before_the_vote_is_counted(chain, holds):
+    """Behind a DFE, two of three repeats are mostly wrong through one earlier error. The truth is a Markov chain's."""
+    tap, deviation, n = 0.9, 0.22, 3
+    decisions = (-1, 1)
+    law, ber = np.array([[0.5, 0], [0, 0.5]]), 0.0  # of the last level sent and decided
+    for _ in range(20):
+        after, ber = np.zeros((2, 2)), 0.0
+        for sent, decided, bit, *votes in itertools.product((0, 1), repeat=3 + n):
+            chance, echo = law[sent, decided] / 2, decisions[sent] - decisions[decided]
+            for vote in votes:
+                chance *= stats.norm.cdf(decisions[vote] * (decisions[bit] + tap * echo) / deviation)
+                echo = decisions[bit] - decisions[vote]
+            after[bit, votes[-1]] += chance
+            ber += chance * ((sum(votes) > n // 2) != bit)
+        law = after
+    channel = tw.PamModulator(levels=2), tw.FirFilter(taps=[1, tap]), tw.GaussianNoise(variance=deviation**2)
+    receiver = tw.FixedDfe(levels=2, taps=[tap]), tw.PamSlicer(levels=2)
+    holds(chain(tw.RepetitionEncoder(n=n), *channel, *receiver, tw.RepetitionDecoder(n=n)), ber, method="twin")
