@@ -108,6 +108,8 @@ def explore(stratum: Stratum, chains: int, passing: float, floor: float, key: Ke
 
 def _search(trials: Trials, chains: int, passing: float, floor: float, key: Key, thorough: bool = True) -> Exploration:
     found = simulate_subsets(trials, chains, key, passing, floor=floor)
+    if not found.ber and trials.stratum.site.needed > 1 and any(level.distance < 0 for level in found.levels):
+        found.reached = 1.0  # the votes were cast and made no error, so this search bounds nothing
     stalled = not found.ber and found.reached >= floor
     stepped = stalled or any(level.passing < _CLIFF for level in found.levels)
     sources = _sources(trials.stratum)

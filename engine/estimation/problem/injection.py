@@ -68,21 +68,25 @@ class Injection:
 
         In doubt they count as two. That only wastes trials, where too few votes would hide ways to fail.
         """
-        positions, needed = vote
-        if len(least := self._least_set(self._scattered(positions))) != needed:
-            return np.zeros(len(pairs), bool)
-
-        def replacing(sets: Array, bits: Array) -> tuple[Array, Array]:
-            """Each set with its bit in each member's place, and whether that makes an error."""
-            swapped = np.where(np.eye(needed, dtype=bool), bits[:, None, None], sets[:, None])
-            return swapped, self.run(list(swapped.reshape(-1, needed)))[0].reshape(-1, needed)
-
-        firsts, which = np.unique(pairs[:, 0], return_inverse=True)
-        swapped, errs = replacing(np.tile(least, (len(firsts), 1)), firsts)
-        with_first = swapped[np.arange(len(firsts)), errs.argmax(axis=1)][which]
-        both = replacing(with_first, pairs[:, 1])[1] & (with_first != pairs[:, :1])
-        as_one: Array = errs.any(axis=1)[which] & ~both.any(axis=1)
+        (left, needed), as_one = vote, np.zeros(len(pairs), bool)
+        for _ in range(MOST_VOTES):  # words that share a decision are one vote, and each needs an error of its own
+            if len(least := self._least_set(self._scattered(left))) != needed:
+                break
+            swapped, errs = self._replacing(np.tile(least, (len(left), 1)), left)
+            errors, placed = swapped[np.arange(len(left)), errs.argmax(axis=1)], errs.any(axis=1)
+            (tried,) = np.nonzero(np.isin(pairs[:, 0], left[placed]))
+            with_first = errors[np.searchsorted(left, pairs[tried, 0])]
+            both = self._replacing(with_first, pairs[tried, 1])[1] & (with_first != pairs[tried, :1])
+            as_one[tried], left = ~both.any(axis=1), left[~placed]
+            if len(left) < needed:
+                break
         return as_one
+
+    def _replacing(self, sets: Array, decisions: Array) -> tuple[Array, Array]:
+        """Each set with its decision in each member's place, and whether that makes an error."""
+        size = sets.shape[1]
+        swapped = np.where(np.eye(size, dtype=bool), decisions[:, None, None], sets[:, None])
+        return swapped, self.run(list(swapped.reshape(-1, size)))[0].reshape(-1, size)
 
     def run(self, flips: list[Array], originals: Array | None = None) -> tuple[Array, Array]:
         """For each set of decisions: whether making them wrong changes the errors, and the last slicer's margin."""
