@@ -174,7 +174,7 @@ def test_one_estimate_on_a_cluster_with_a_store(client, tmp_path):
 def test_own_blocks_and_data_reach_a_cluster(numbers, own_link, client, tmp_path):
     there = tw.sweep(own_link, OVER, cluster=client.scheduler.address)
     assert os.getpid() not in signatures(tmp_path)
-    assert {point.status for point in there} == {"done"}
+    assert {(point.status, point.error) for point in there} == {("done", None)}
     assert numbers(there) == numbers(tw.sweep(own_link, OVER, workers=1))
 
 
